@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo lab test lint bench validate mutants notebooks site wheel lowest pins
+
+demo: .venv/installed ## Write the report on Project STAR
+	$(BIN)/cate-tutorial demo --out build/demo
+
+lab: .venv/installed ## Open the course in JupyterLab
+	$(BIN)/jupyter lab notebooks/01_theory.ipynb --ServerApp.root_dir=.
+
+test: .venv/dev ## The package, the notebooks' saved outputs, and the browser
+	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
+		tests cate_tutorial notebooks/0?_*.ipynb
+
+lint: .venv/dev ## ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/dev ## Time the package beside its peers
+	$(BIN)/python -m pip install --quiet --constraint tools/requirements-dev.txt --editable ".[bench]"
+	$(BIN)/python tools/bench.py
+
+validate: .venv/dev ## Recompute the simulated figures in docs/validation.md
+	$(BIN)/python tools/validate.py
+
+mutants: .venv/dev ## Make plausible mistakes, and see the tests catch each
+	$(BIN)/python tools/mutants.py
+
+notebooks: .venv/dev ## Refresh the notebooks' saved outputs
+	$(BIN)/python tools/refresh_notebooks.py
+
+site: .venv/dev ## Export the course as HTML pages
+	$(BIN)/python tools/build_site.py build/site
+
+wheel: .venv/dev ## Build the packages, and try the wheel in a clean environment
+	$(BIN)/python tools/check_install.py wheel
+
+lowest: .venv/dev ## Test against the oldest versions that pyproject.toml allows
+	$(BIN)/python tools/check_install.py lowest
+
+pins: .venv/dev ## Compile the pinned requirements from pyproject.toml
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins" \
+		pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins" \
+		pyproject.toml --extra dev --constraint requirements.txt -o tools/requirements-dev.txt
+	echo "-e ." >> requirements.txt
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	touch $@
+
+.venv/dev: .venv/installed tools/requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --requirement tools/requirements-dev.txt
+	touch $@

@@ -1,0 +1,97 @@
+"""What the package raises and warns, and the phrases that its messages share."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+class InputError(ValueError):
+    """Input that cannot be used as it is. The message names the place and the cure.
+
+    `cell` is a participant's value that the message quotes, so that saved pages can leave it out.
+
+    >>> import cate_tutorial as ct
+    >>> ct.datasets.star(outcome="maths")
+    Traceback (most recent call last):
+    cate_tutorial.errors.InputError: ...Did you mean 'math'?...
+    """
+
+    def __init__(self, message: str, cell: str | None = None) -> None:
+        super().__init__(message)
+        self.cell = cell
+
+
+class DataWarning(UserWarning):
+    """The analysis went on, but something in the data needs a look. Results keep the text in `.warnings`.
+
+    >>> import warnings, cate_tutorial as ct
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = ct.fit(*ct.datasets.star(by=["race", "sex"]))
+    >>> caught[0].category.__name__
+    'DataWarning'
+    """
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Raise each message as a DataWarning at the line that called the public function."""
+    for message in messages:
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def count(n: int, noun: str) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def listing(items: Iterable[str], most: int = 12, separator: str = ", ") -> str:
+    """Join items, and cut a long list short."""
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return separator.join(items[:most]) + more
+
+
+def quoted(items: Iterable[object]) -> str:
+    """A listing with each item in quotes."""
+    return listing(repr(str(item)[:80]) for item in items)
+
+
+def nearest(value: object, options: Iterable[str], cutoff: float = 0.3) -> str | None:
+    """The option most like `value`, if any is alike at all."""
+    folded = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(str(value).casefold(), list(folded)[:5000], n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def suggest(value: object, options: Iterable[str], lead: str = "Found") -> str:
+    """Name the nearest match and what else there is."""
+    options = list(options)
+    close = nearest(value, options)
+    return (f"Did you mean {close!r}? " if close else "") + f"{lead}: {quoted(options) or 'nothing'}."
+
+
+def choose(name: str, value: object, options: Sequence[str]) -> str:
+    """Return `value` if it is one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} cannot be {value!r}. {suggest(value, options, 'Choose from')}")
+    return value
+
+
+def between(name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False) -> float:
+    """Return `value` if it is a number below `high` and above `low` (or equal to it, when `closed`)."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if low < number < high or (closed and number == low):
+            return number
+    bounds = [f"{'at least' if closed else 'above'} {low:g}"] * math.isfinite(low)
+    bounds += [f"below {high:g}"] * math.isfinite(high)
+    raise InputError(f"{name} must be a number {' and '.join(bounds) or 'that is finite'}, not {value!r}.")
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """Return `value` if it is a whole number of at least `least`."""
+    if between(name, value, least, closed=True) % 1:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
