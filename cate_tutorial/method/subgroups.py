@@ -1,0 +1,117 @@
+"""From participants to each subgroup's effect and its HC2 variance.
+
+A participant's `cell` is 2 × subgroup + arm, with control as arm 0 and treated as arm 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cate_tutorial.method.algebra import ROUNDING, Array, diag, dot, ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Arms:
+    """Size, mean and sample variance of each subgroup's two arms, each (..., G, 2)."""
+
+    n: Array
+    mean: Array
+    variance: Array
+
+    def __getitem__(self, index: Array) -> "Arms":
+        return Arms(self.n[index], self.mean[index], self.variance[index])
+
+    @property
+    def large_enough(self) -> Array:
+        """Whether both arms have a variance, (..., G)."""
+        return self.n.min(-1) >= 2
+
+    @property
+    def estimable(self) -> Array:
+        """Whether the effect has a standard error above 0, (..., G)."""
+        return self.large_enough & (self.variance > 0).any(-1)
+
+    @property
+    def tau(self) -> Array:
+        """Treated mean − control mean, (..., G)."""
+        return self.mean[..., 1] - self.mean[..., 0]
+
+    @property
+    def V(self) -> Array:
+        """diag(s₁²/n₁ + s₀²/n₀), which is HC2 for the saturated regression, (..., G, G)."""
+        return diag((self.variance / self.n).sum(-1))
+
+    @property
+    def D(self) -> Array:
+        """diag(1/n₁ + 1/n₀), the metric of least squares, (..., G, G)."""
+        return diag((1 / self.n).sum(-1))
+
+    @property
+    def df(self) -> Array:
+        """Welch's degrees of freedom, (..., G)."""
+        return satterthwaite(self.variance / self.n, self.n - 1)
+
+
+def satterthwaite(parts: Array, df: Array) -> Array:
+    """Degrees of freedom of a sum of variance estimates along the last axis. Infinite ones are allowed."""
+    shares = parts / parts.sum(-1, keepdims=True)
+    return ratio(np.ones(()), (shares**2 / df).sum(-1), np.inf)
+
+
+def summarise(y: Array, cell: Array, shape: tuple[int, ...]) -> Arms:
+    """Summarise outcomes y (n) by cell (n), a flat index into `shape`, which is (..., G, 2)."""
+    size = int(np.prod(shape))
+    n = np.bincount(cell, minlength=size)
+    # Measuring from one of the cell's own values keeps the digits that a large mean would cancel,
+    # and gives a constant cell a variance of exactly 0.
+    origin = np.zeros(size)
+    origin[cell] = y
+    offset = origin[cell]
+    np.subtract(y, offset, out=offset)
+    total = np.bincount(cell, offset, size)
+    squares = np.bincount(cell, np.square(offset, out=offset), size)
+    mean = ratio(total, n)
+    variance = ratio(np.maximum(squares - total * mean, 0), np.maximum(n - 1, 0))
+    return Arms(n.reshape(shape), (origin + mean).reshape(shape), variance.reshape(shape))
+
+
+def adjusted(y: Array, cell: Array, X: Array) -> tuple[Array, Array]:
+    """Effects (G) and their HC2 covariance (G, G) given a mean per cell and common slopes on X (n, k).
+
+    Every cell must hold someone. Covariates may repeat each other or the subgroups. Raises
+    LinAlgError if they cannot be told apart from treatment, or leave no residual.
+
+    Notes
+    -----
+    With the cell means swept out of y and X, and U an orthonormal basis of what is left of X,
+    the leverage is 1/n_cell + ‖uᵢ‖², so no hat matrix is formed.
+    """
+    n = np.bincount(cell)
+
+    def cell_sums(Z: Array) -> Array:
+        return np.stack([np.bincount(cell, column, len(n)) for column in Z.T], axis=-1)
+
+    X = ratio(X - X.mean(0), X.std(0))
+    y_means, X_means = np.bincount(cell, y) / n, cell_sums(X) / n[:, None]
+    y, X = y - y_means[cell], X - X_means[cell]
+    values, vectors = np.linalg.eigh(X.T @ X)
+    kept = values > ROUNDING * len(y)
+    imbalance = X_means[1::2] - X_means[::2]
+    if np.abs(imbalance @ vectors[:, ~kept]).max(initial=0) > np.sqrt(ROUNDING):
+        raise np.linalg.LinAlgError("they cannot be told apart from the treatment")
+    basis = vectors[:, kept] / np.sqrt(values[kept])
+    U, imbalance = X @ basis, imbalance @ basis
+    slopes = U.T @ y
+    room = 1 - 1 / n[cell] - dot(U, U)
+    # Someone alone at a site is fitted exactly and moves no effect.
+    hc2 = ratio((y - U @ slopes) ** 2, np.where(room > ROUNDING, room, 0))
+    own = (np.bincount(cell, hc2) / n**2).reshape(-1, 2).sum(-1)
+    if (own <= ROUNDING**2 * y.var()).any():
+        raise np.linalg.LinAlgError("they explain the outcome exactly")
+    V = diag(own)
+    if kept.any():
+        weighted = U * hc2[:, None]
+        shared = cell_sums(weighted) / n[:, None]
+        cross = (shared[1::2] - shared[::2]) @ imbalance.T
+        V = V - cross - cross.T + imbalance @ (U.T @ weighted) @ imbalance.T
+    return y_means[1::2] - y_means[::2] - imbalance @ slopes, V
