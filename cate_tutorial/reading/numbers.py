@@ -1,0 +1,144 @@
+"""Numbers and intervals as people type them. A cell is read in exactly one way, or refused."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cate_tutorial.errors import InputError
+from cate_tutorial.reading.labels import DASHES, text
+
+Numbers = tuple[float, ...]
+Reader = Callable[[str, str], Numbers | None]  # (cell, decimal mark) -> its numbers, if it has that form
+
+_LONGEST = 120
+_PLAIN = str.maketrans(
+    {
+        **dict.fromkeys(DASHES, "-"),
+        **dict.fromkeys("·∙⋅", "."),
+        **dict.fromkeys("[{（", "("),
+        **dict.fromkeys("]}）", ")"),
+    }
+)
+_NUMBER = {
+    mark: re.compile(
+        rf"(?:([+-]) ?)?([1-9]\d{{0,2}}(?P<group>[{group} '’])\d{{3}}(?:(?P=group)\d{{3}})*|\d*)"
+        rf"(?:[{mark}](\d*))?([eE][+-]?\d+)?(?: ?%)?",
+        re.ASCII,
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+# A dash with a space only before it could as well be a minus sign, so it separates nothing.
+# Among decimal commas, a comma separates only with a space after it: '1,5 (0,3)' has no limits.
+_SEPARATOR = {
+    mark: re.compile(rf" ?(?:to|[;~]|{comma}) ?| - |(?<! )- ?", re.IGNORECASE)
+    for mark, comma in ((".", ","), (",", ", "))
+}
+STATED_LEVEL = re.compile(
+    r"(?<![\d.,])(\d\d(?:[.,]\d+)?) ?%[ -]?(?:CI|C\.I\.|CL|confidence(?: intervals?| limits?)?)", re.I
+)
+
+
+def number(cell: str, mark: str) -> Numbers | None:
+    """'−1,204.5'."""
+    match = _NUMBER[mark].fullmatch(cell.strip())
+    if not match:
+        return None
+    sign, digits, _, fraction, exponent = match.groups("")
+    if not digits and not fraction:
+        return None
+    value = float(f"{sign}{''.join(filter(str.isdigit, digits))}.{fraction}0{exponent}")
+    return (value,) if math.isfinite(value) else None
+
+
+def limits(cell: str, mark: str) -> Numbers | None:
+    """'(−14.1 to −12.0)', if there is just one way to cut it in two."""
+    cell = cell.strip()
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = cell[1:-1]
+    cell = re.sub(rf"^ ?(?:{STATED_LEVEL.pattern}|CI)[ :,=]*", "", cell, flags=re.IGNORECASE)
+    cuts = (
+        (number(cell[: cut.start()], mark), number(cell[cut.end() :], mark)) for cut in _SEPARATOR[mark].finditer(cell)
+    )
+    readings = {low + high for low, high in cuts if low and high}
+    return readings.pop() if len(readings) == 1 else None
+
+
+def estimate(cell: str, mark: str) -> Numbers | None:
+    """'−13.1', '−13.1 (−14.1 to −12.0)', or with one more number: '−13.1 (0.5)', '−13.1 ± 0.5'."""
+    cell = cell.rstrip("*†‡§ ")
+    match = re.fullmatch(r"([^(±]+)(?:\((.*)\)|±(.*))", cell) or re.fullmatch(
+        rf"(.+?)[;,]? ({STATED_LEVEL.pattern}.*)()", cell, flags=re.IGNORECASE
+    )
+    if not match:
+        return number(cell, mark)
+    first = number(match[1], mark)
+    rest = number(match[3], mark) if match[2] is None else limits(match[2], mark) or number(match[2], mark)
+    return first + rest if first and rest else None
+
+
+@dataclass(frozen=True)
+class Style:
+    """What is known of a table's decimal mark: the user's word, and the file's delimiter."""
+
+    decimal: str | None = None
+    delimiter: str = ""
+
+
+def parse(
+    cells: Sequence[Any], readers: Sequence[Reader], place: Callable[[int], str], style: Style, cure: str = ""
+) -> tuple[list[Numbers], list[str]]:
+    """Read cells that share one decimal mark. Returns their numbers, and a warning if the mark was a guess.
+
+    A cell such as '1,204' reads both ways. The other cells settle it, or failing them the delimiter.
+    """
+    marks = style.decimal or ".,"
+    readings = [
+        {mark: _read(cell, reader, mark) for mark in marks} for cell, reader in zip(cells, readers, strict=True)
+    ]
+    witness: dict[str, int] = {}
+    for i, reading in enumerate(readings):
+        fitting = [mark for mark in marks if reading[mark]]
+        if not fitting:
+            cell = text(cells[i])[:_LONGEST]
+            under = f" with the decimal mark {style.decimal!r}" if style.decimal else ""
+            raise InputError(f"{place(i)}: {cell!r} cannot be read as a number{under}. {cure}".strip(), cell)
+        if len(fitting) == 1:
+            witness.setdefault(fitting[0], i)
+    if len(witness) == 2:
+        point, comma = text(cells[witness["."]]), text(cells[witness[","]])
+        raise InputError(
+            f"{place(witness[','])}: {comma!r} has a decimal comma, but {place(witness['.'])} has a "
+            "decimal point. Use one decimal mark throughout.",
+            comma or point,
+        )
+    mark, warnings = next(iter(witness or marks)), []
+    unsure = [] if witness else [i for i, reading in enumerate(readings) if reading["."] != reading[","]]
+    if commas := [i for i in unsure if "," in cells[i]]:
+        if style.delimiter not in (",", ";") or len(commas) < len(unsure):
+            raise _ambiguous(cells[commas[0]], place(commas[0]))
+        mark = "," if style.delimiter == ";" else "."
+        meaning = "decimal marks" if mark == "," else "thousands separators"
+        warnings = [f"{place(commas[0])} and others: commas were read as {meaning}. If they are not, set `decimal`."]
+    elif unsure and style.delimiter == ";":
+        raise _ambiguous(cells[unsure[0]], place(unsure[0]))
+    return [reading[mark] or () for reading in readings], warnings
+
+
+def _read(cell: Any, reader: Reader, mark: str) -> Numbers | None:
+    if isinstance(cell, numbers.Real):
+        return (float(cell),) if math.isfinite(cell) and reader is not limits else None
+    written = text(cell)
+    if len(written) > _LONGEST or (mark == "," and re.search("[·∙⋅]", written)):
+        return None
+    return reader(" ".join(written.translate(_PLAIN).split()), mark)
+
+
+def _ambiguous(cell: str, place: str) -> InputError:
+    return InputError(
+        f"{place}: {text(cell)!r} could hold a decimal mark or a thousands separator. "
+        "Say which is the decimal mark: set `decimal` to '.' or ','.",
+        text(cell),
+    )

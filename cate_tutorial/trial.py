@@ -1,0 +1,94 @@
+"""A trial, reduced to its subgroups."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cate_tutorial.errors import count
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.method.subgroups import Arms
+
+Level = tuple[str, str]  # a variable and one of its labels
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trial:
+    """Subgroup labels, counts, effects and their covariance, and who was left out. `read_trial` makes one.
+
+    `labels`, `n`, `reasons` and `arms` have an entry for every subgroup. `effect`, `covariance`,
+    `metric` (D in the formulas) and `df` have one for each subgroup that can be estimated.
+
+    >>> import cate_tutorial as ct
+    >>> trial, _ = ct.datasets.star()
+    >>> trial.by, trial.labels[0], trial.left_out
+    (('location', 'free_lunch'), ('inner-city', 'free'), {...})
+    """
+
+    by: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]
+    n: Array
+    reasons: tuple[str, ...]  # why a subgroup has no estimate, or ""
+    effect: Array
+    covariance: Array
+    metric: Array
+    df: Array
+    arms: Arms | None = None  # None where the user brought estimates
+    name: str = ""
+    source: str = ""
+    outcome: str = "the outcome"
+    treated: str = "treated"
+    control: str = "control"
+    binary: bool = False
+    adjusted_for: tuple[str, ...] = ()
+    layout: str = "participants"
+    rows_read: int = 0
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # Other names for a variable's labels: the codes behind value labels.
+    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Labels such as "NA" that were taken as missing, and the way to take some of them as real after all.
+    doubtful: tuple[Level, ...] = ()
+    keeping: Callable[[frozenset[Level]], "Trial"] | None = None
+
+    @property
+    def estimable(self) -> Array:
+        """For each subgroup, whether it has an estimate.
+
+        >>> import cate_tutorial as ct
+        >>> int(ct.datasets.star().trial.estimable.sum())
+        8
+        """
+        return np.array([not reason for reason in self.reasons])
+
+    @property
+    def names(self) -> list[str]:
+        """Each subgroup's labels as one phrase.
+
+        >>> import cate_tutorial as ct
+        >>> ct.datasets.star().trial.names[0]
+        'inner-city, free'
+        """
+        return [", ".join(labels) for labels in self.labels]
+
+    def table(self) -> pd.DataFrame:
+        """A row per subgroup: its labels, its size in all and by arm, and why it has no estimate, if so.
+
+        >>> import cate_tutorial as ct
+        >>> list(ct.datasets.star().trial.table())
+        ['location', 'free_lunch', 'n', 'n_treated', 'n_control', 'reason']
+        """
+        table = pd.DataFrame(list(self.labels), columns=list(self.by)).assign(n=self.n)
+        if self.arms is not None:
+            table = table.assign(n_treated=self.arms.n[:, 1], n_control=self.arms.n[:, 0])
+        return table.assign(reason=list(self.reasons))
+
+    def __repr__(self) -> str:
+        head = (
+            f"{self.name or 'Trial'}: {self.outcome}, {self.treated} minus {self.control}; "
+            f"{count(int(self.n.sum()), 'participant')} in {count(len(self.labels), 'subgroup')}."
+        )
+        table = self.table() if any(self.reasons) else self.table().drop(columns="reason")
+        return "\n".join([head, table.to_string(index=False), *self.notes, *self.warnings])
