@@ -1,0 +1,42 @@
+"""Subgroup effects that borrow from another trial's published margins (Yang, Dempsey and Mukherjee, 2026)."""
+
+import importlib
+from types import ModuleType
+
+from cate_tutorial import datasets
+from cate_tutorial.analysis.comparison import Comparison
+from cate_tutorial.analysis.fitting import compare, fit
+from cate_tutorial.analysis.result import Fit
+from cate_tutorial.errors import DataWarning, InputError
+from cate_tutorial.external import External
+from cate_tutorial.reading.published import read_external
+from cate_tutorial.reading.trials import read_trial
+from cate_tutorial.simulation.design import Design
+from cate_tutorial.simulation.run import simulate
+from cate_tutorial.simulation.study import Study
+from cate_tutorial.trial import Trial
+
+__version__ = "0.1.0"
+__all__ = [
+    "Comparison",
+    "DataWarning",
+    "Design",
+    "External",
+    "Fit",
+    "InputError",
+    "Study",
+    "Trial",
+    "compare",
+    "datasets",
+    "fit",
+    "read_external",
+    "read_trial",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # These load matplotlib or Jupyter, so they wait until they are used.
+    if name in ("plots", "widgets", "report"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

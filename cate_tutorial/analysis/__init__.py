@@ -1,0 +1,1 @@
+"""fit() and Fit: where labels meet the arrays of method/."""

@@ -1,0 +1,104 @@
+"""Notes and warnings about what went into a fit, and what did not."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cate_tutorial.analysis.matching import Matched
+from cate_tutorial.errors import count, listing
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.trial import Trial
+
+
+def _subgroups(trial: Trial, which: Array) -> str:
+    names = trial.names
+    return listing((f"{names[g]} (n = {trial.n[g]:,})" for g in np.flatnonzero(which)), separator="; ")
+
+
+def trial_notes(trial: Trial, hide_below: int) -> list[str]:
+    """Who was left out, and whose results are hidden."""
+    notes = []
+    if trial.left_out:
+        reasons = "; ".join(f"{n:,} {why}" for why, n in trial.left_out.items())
+        notes.append(
+            f"Of {count(trial.rows_read, 'row')} read, {sum(trial.left_out.values()):,} were left out: {reasons}."
+        )
+    if trial.binary:
+        notes.append(
+            "The outcome is yes/no, so effects are risk differences and the risk guarantee is only approximate."
+        )
+    if (hidden := trial.estimable & (trial.n < hide_below)).any():
+        notes.append(
+            f"Results are hidden for {count(int(hidden.sum()), 'subgroup')} of under {hide_below} people. They still "
+            "take part in the fit."
+        )
+    return [*notes, *trial.notes]
+
+
+def trial_warnings(trial: Trial) -> list[str]:
+    """Labels taken as missing, and subgroups with no estimate."""
+    doubts = [
+        f"In {variable}, {label!r} was taken as missing, and those rows were left out. If it "
+        "is a real level, list it in `keep_levels`."
+        for variable, label in trial.doubtful
+    ]
+    reasons = np.array(trial.reasons)
+    unestimated = [
+        f"{count(int((reasons == why).sum()), 'subgroup')} cannot be estimated "
+        f"({why}): {_subgroups(trial, reasons == why)}."
+        for why in sorted(set(trial.reasons) - {""})
+    ]
+    return [*trial.warnings, *doubts, *unestimated]
+
+
+def margin_notes(trial: Trial, matched: list[Matched], used: Array, q: int, has_errors: bool) -> list[str]:
+    """How the published margins became restrictions."""
+    notes = []
+    if q < used.sum():
+        notes.append(
+            f"{count(int(used.sum()), 'external estimate')} gave {count(q, 'restriction')}: margins that follow from "
+            "the others, or nearly, were reconciled by their precision."
+        )
+    if used.any():
+        covering = [found for found, is_used in zip(matched, used, strict=True) if is_used]
+        if (bare := trial.estimable & ~np.any([found.members for found in covering], axis=0)).any():
+            notes.append(f"No external margin covers {_subgroups(trial, bare)}.")
+        for i, variable in enumerate(trial.by):
+            named = {level for found in covering for level in found.levels.get(variable, ())}
+            analysed = dict.fromkeys(
+                labels[i] for labels, why in zip(trial.labels, trial.reasons, strict=True) if not why
+            )
+            if named and (unnamed := [level for level in analysed if level not in named]):
+                notes.append(f"There is no external estimate for {variable}: {listing(unnamed)}.")
+    if not has_errors:
+        notes.append("The external estimates have no standard errors. They were taken as exact, and ridge is left out.")
+    return notes
+
+
+def dropped_margins(matched: list[Matched], used: Array, people: Array) -> list[str]:
+    """Margins that no longer describe the people analysed."""
+    return [
+        f"The margin {found.name} from {found.margin.study} was dropped: "
+        + ("over 10% of its people are in subgroups that cannot be estimated." if n else "nobody analysed is in it.")
+        for found, is_used, n in zip(matched, used, people, strict=True)
+        if not is_used
+    ]
+
+
+def scale_warnings(study: str, own: Array, own_variance: Array, gamma: Array, errors: Array) -> list[str]:
+    """Warn when the margins would agree far better with the other sign, or in other units."""
+    if not len(gamma):
+        return []
+    noise = np.nan_to_num(errors) ** 2
+    size = np.sqrt((gamma**2 + noise).sum() / (own**2 + own_variance).sum())
+    error_size = np.sqrt(noise.sum() / own_variance.sum()) if noise.any() else size
+    # A larger trial has smaller errors in the same units, so smallness needs more evidence than largeness.
+    if (size > 10 and error_size > 5) or (0 < size < 0.1 and error_size < 0.05):
+        factor = f"{size:.0f} times" if size > 1 else f"1/{1 / size:.0f} of"
+        return [
+            f"The estimates from {study} are about {factor} the size of the trial's own. "
+            "Check that both are in the same units."
+        ]
+    as_given, flipped = (((sign * gamma - own) ** 2 / (own_variance + noise)).sum() for sign in (1, -1))
+    if flipped < as_given / 3 and chdtrc(len(gamma), as_given) < 0.01:
+        return [f"The estimates from {study} look sign-flipped. If they are control minus treated, set `flip_sign`."]
+    return []

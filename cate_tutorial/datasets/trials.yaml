@@ -1,0 +1,64 @@
+# An example batch: cate-tutorial report --config trials.yaml --out reports
+# Paths start from this file. Settings above `trials` apply to every trial.
+version: 1
+prespecified: false
+
+trials:
+  - name: Project STAR
+    trial: star.csv
+    where: {cohort: grade 1}
+    outcome: math
+    outcome_label: the maths score
+    units: points
+    better: higher
+    treatment: class_type
+    treated: small classes
+    control: regular classes
+    recode:
+      class_type: {small: small classes, regular: regular classes}
+      free_lunch: {free: free lunch, non-free: paid lunch}
+    by: [location, free_lunch]
+    external: star_external.csv
+    rename: {free: free lunch, non-free: paid lunch}
+    citation: >-
+      Other children, randomized a year earlier in the same study. Achilles et al. (2008),
+      Harvard Dataverse, doi:10.7910/DVN/SIWH9F, CC0.
+    contrasts:
+      - ["rural, free lunch", "urban, free lunch"]
+      - ["inner-city, free lunch", "inner-city, paid lunch"]
+    data_note: >-
+      The trial is the children who entered Project STAR in grade 1. They were randomized within schools and
+      taught in classes, which these standard errors ignore. The grouping was picked after looking at several.
+
+  - name: OPT
+    trial: opt.csv
+    where: {clinic: Kentucky}
+    outcome: bleeding_change
+    outcome_label: the change in gum sites that bleed
+    units: percentage points
+    better: lower
+    treatment: arm
+    treated: treatment
+    control: control
+    by: [education, age]
+    external: opt_external.csv
+    citation: Other clinics of the same trial. Hodges and Michalowicz (2013), doi:10.13020/D6KW2D.
+    data_note: >-
+      The trial is the Kentucky clinic of a study of periodontal treatment in pregnancy. This is a secondary
+      outcome, in complete cases. The grouping was picked after looking at several.
+
+  - name: Synthetic obesity trial
+    trial: obesity.csv
+    outcome: weight_change
+    outcome_label: the change in body weight
+    units: percentage points
+    better: lower
+    treatment: arm
+    treated: Drug
+    control: Placebo
+    by: [sex, race]
+    external: obesity_external.csv
+    citation: Synthetic, generated for teaching.
+    contrasts:
+      - [{sex: Female, race: White}, {sex: Female, race: Asian}]
+    data_note: Synthetic data. No row is a real person, and no estimate is from a real trial.

@@ -1,0 +1,1 @@
+"""Designs, draws and summaries. Every formula is method/'s."""

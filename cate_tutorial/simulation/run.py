@@ -1,0 +1,164 @@
+"""simulate(): draw trials a chunk at a time, estimate, and keep only running sums."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cate_tutorial.analysis.options import checked_nu, checked_weights
+from cate_tutorial.errors import InputError, between, whole
+from cate_tutorial.method import estimators, intervals, tuning
+from cate_tutorial.method.algebra import Array, diagonal, dot
+from cate_tutorial.method.restrictions import Problem
+from cate_tutorial.reading.labels import as_list
+from cate_tutorial.simulation import draws
+from cate_tutorial.simulation.design import Design
+from cate_tutorial.simulation.study import Study
+from cate_tutorial.simulation.tally import Tally
+
+_ELEMENTS = 1_000_000  # numbers in the largest array of a chunk
+_DRAWN_AT_ONCE = 1000
+_KEPT = 5000  # trials kept whole, for lengths and distributions
+_PATIENCE = 2.0  # seconds before a progress bar appears
+
+
+def simulate(
+    design: Design | None = None,
+    incompatibility: float | Sequence[float] | None = None,
+    replications: int = 5000,
+    nu: str | float | None = None,
+    seed: int | None = 1,
+    *,
+    weights: Any = None,
+    level: float = 0.95,
+    nu_grid: Sequence[float] | None = None,
+    progress: bool = True,
+) -> Study:
+    """Run a simulation study. The same trials serve every value of `incompatibility`.
+
+    Parameters
+    ----------
+    design
+        By default the paper's.
+    incompatibility
+        By default 51 values: from 0 to 0.1, or from 0 to 5 for a design that shifts in standard errors.
+    nu, weights
+        In place of the design's.
+    nu_grid
+        The fixed values of ν for `Study.risk_by_nu`. By default, 0 to 5 times the design's sharp ν.
+    progress
+        Show a progress bar on standard error once a run has taken two seconds.
+
+    Examples
+    --------
+    >>> import cate_tutorial as ct
+    >>> study = ct.simulate(ct.Design(), incompatibility=[0, 0.05], replications=2000, seed=1)
+    >>> study.risk().query("method == 'james_stein'").relative_risk.round(1).tolist()
+    [0.7, 1.0]
+    """
+    design = Design() if design is None else design
+    if not isinstance(design, Design):
+        raise InputError(f"Expected a Design, not a {type(design).__name__}. For a fit, use Design.from_fit(fit).")
+    truth = design.population
+    if incompatibility is None:
+        incompatibility = np.linspace(0, 0.1 if design.shift_unit == "relative" else 5, 51).round(3).tolist()
+    e = _grid("incompatibility", incompatibility, -np.inf)
+    replications, level = whole("replications", replications, 2), between("level", level, 0.5, 1, closed=True)
+    rule = checked_nu(design.nu if nu is None else nu)
+    w = checked_weights(design.weights if weights is None else weights, len(truth.tau))
+    ideal = truth.problem(truth.expected, w)
+    known = {name: float(tuning.tuning_constant(ideal, name)) for name in tuning.NU_RULES}
+    unit = known["sharp"] or float(diagonal(tuning.risk_matrix(ideal)).sum()) / ideal.q
+    nus = unit * np.linspace(0, 5, 11) if nu_grid is None else _grid("nu_grid", nu_grid, 0)
+
+    rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
+    tallies: dict[str, Tally] = defaultdict(Tally)
+    kept: list[tuple[Any, Array]] = []
+    G = len(truth.tau)
+    # How many are drawn at once depends on the design alone, so a seed gives the same trials on any grid.
+    at_once = int(np.clip(_ELEMENTS // (design.n if draws.by_participant(truth) else G), 1, _DRAWN_AT_ONCE))
+    step = max(1, _ELEMENTS // (len(e) * max(G * G, len(nus))))
+    room = max(2, min(_KEPT, _ELEMENTS // G**2))
+    for size in _chunks(replications, at_once, progress):
+        drawn, noise = draws.arms(truth, rng, size), draws.external_noise(truth, rng, size)
+        usable = np.flatnonzero(drawn.estimable.all(-1))
+        if len(rows := usable[: max(0, room - tallies["nu"].n)]):
+            kept.append((drawn[rows], noise[rows]))
+        for start in range(0, len(usable), step):
+            rows = usable[start : start + step]
+            arms = drawn[rows]
+            gamma = (truth.gamma(e)[:, None] + noise[rows]) @ truth.R
+            _measure(tallies, truth.problem(arms, w), gamma, arms.df, truth.tau, rule, nus, level)
+    if tallies["nu"].n < 2:
+        raise InputError(
+            f"In nearly all {replications:,} trials some subgroup could not be "
+            "estimated. Raise n, or use fewer subgroups."
+        )
+    return Study(design, e, replications, rule, w, level, known, nus, dict(tallies), kept)
+
+
+def _grid(name: str, values: Any, low: float) -> Array:
+    grid = np.array([between(f"Each value of `{name}`", value, low, closed=low == 0) for value in as_list(values)])
+    if not len(grid):
+        raise InputError(f"`{name}` is empty. Give at least one value.")
+    return grid
+
+
+def _chunks(total: int, size: int, progress: bool) -> Iterator[int]:
+    started, done = time.monotonic(), 0
+    while done < total and not (progress and time.monotonic() - started > _PATIENCE):
+        yield min(size, total - done)
+        done += size
+    if done < total:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Simulating", total=total, completed=done)
+            for start in range(done, total, size):
+                yield min(size, total - start)
+                bar.advance(task, size)
+
+
+def _measure(
+    tallies: dict[str, Tally],
+    p: Problem,
+    gamma: Array,
+    df: Array,
+    tau: Array,
+    rule: str | float,
+    nus: Array,
+    level: float,
+) -> None:
+    """Add one chunk to the tallies. γ is (e, replications, q), and whatever does not depend on e is computed once."""
+
+    def by_subgroup(x: Array) -> Array:
+        return np.ascontiguousarray(x.mT)  # tallies want the replications last
+
+    nu = tuning.tuning_constant(p, rule)
+    tallies["nu"].add(nu)
+    for name in tuning.NU_RULES:
+        tallies[f"zero {name}"].add((nu if name == rule else tuning.tuning_constant(p, name)) == 0)
+    own = p.tau - tau
+    own_squared, own_loss, w = by_subgroup(own**2), dot(own**2, p.w), by_subgroup(p.w)
+    for method, estimate in estimators.estimate_all(p, gamma, nu).items():
+        error, variance = by_subgroup(estimate.value - tau), by_subgroup(estimate.variance())
+        squared, half = error**2, intervals.quantile(level) * np.sqrt(variance)
+        tallies[f"loss {method}"].add(np.einsum("...gr,gr->...r", squared, w), own_loss)
+        tallies[f"squared {method}"].add(squared, own_squared)
+        tallies[f"error {method}"].add(error)
+        tallies[f"variance {method}"].add(variance)
+        tallies[f"covers {method} wald"].add(np.abs(error) <= half)
+        if estimate.omega is not None:
+            tallies[f"omega {method}"].add(estimate.omega)
+    tallies["covers unconstrained welch"].add(
+        by_subgroup(intervals.p_value(own, np.sqrt(diagonal(p.V)), df) > 1 - level)
+    )
+    tallies["covers james_stein fab"].add(by_subgroup(intervals.fab(p, gamma, np.eye(len(tau)), df).covers(tau, level)))
+    # The loss of τ̂ + sδ is a quadratic in s, so other values of ν cost little.
+    delta = p.delta(gamma)
+    Q, cross = dot(delta, p.w * delta), dot(delta, p.w * own)
+    s = estimators.borrowed_share(nus[:, None, None], p.n, Q)
+    tallies["loss by nu"].add(own_loss + s * (2 * cross + s * Q), own_loss)
