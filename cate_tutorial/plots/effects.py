@@ -1,0 +1,198 @@
+"""The forest plot."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from cate_tutorial.analysis.comparison import Comparison
+from cate_tutorial.analysis.result import Fit
+from cate_tutorial.analysis.sentences import INTERVAL_NAMES, METHOD_NAMES, Digits, percent
+from cate_tutorial.errors import InputError, choose
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.method.intervals import equal_tailed
+from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, inches, themed, wrap
+from cate_tutorial.reading.labels import as_list
+
+_LINE = 0.17  # inches for a line of text
+_APART = 0.125  # inches between one subgroup's methods
+_HUGE = 3.5  # an interval this many times the typical one is cut off
+_FIGURES = ["estimate", "conf_low", "conf_high"]
+
+
+@themed
+def forest(
+    result: Fit | Comparison,
+    methods: str | Sequence[str] = ("unconstrained", "james_stein"),
+    interval: str = "wald",
+    *,
+    welch: bool = False,
+    limits: tuple[float, float] | None = None,
+) -> Picture:
+    """A row per subgroup, then the external margins; a panel per study. An arrow marks a cut-off interval.
+
+    `welch` gives the trial alone Welch's t intervals, whatever `interval` is. `limits` fixes the axis.
+
+    >>> import cate_tutorial as ct
+    >>> forest(ct.fit(*ct.datasets.star()), methods="all")
+    <Figure: forest>
+    """
+    fits = [result] if isinstance(result, Fit) else list(result.values())
+    plot = Forest(fits, methods, interval, welch, limits)
+    for ax, fit in zip(plot.figure.axes, fits, strict=True):
+        plot.mark(ax, fit)
+    return plot.figure
+
+
+class Forest:
+    """The frame of a forest plot, laid out in inches so that its height follows its rows. `mark` fills a panel."""
+
+    def __init__(
+        self,
+        fits: list[Fit],
+        methods: str | Sequence[str],
+        interval: str,
+        welch: bool,
+        limits: tuple[float, float] | None,
+    ) -> None:
+        self.trial, self.interval, self.welch = fits[0].trial, interval, welch
+        tables = [self._rows(fit) for fit in fits]
+        kinds = {method: rows["interval"].iloc[0] for table in tables for method, rows in table.items()}
+        everything = isinstance(methods, str) and methods == "all"
+        self.methods = list(kinds) if everything else [choose("A method", m, list(kinds)) for m in as_list(methods)]
+        if not self.methods:
+            raise InputError("`methods` is empty. Name at least one, or 'all'.")
+        published = [_published(fit) for fit in fits]
+        self.margins = list(dict.fromkeys(name for names, _ in published for name in names))
+        limits = limits or _limits(
+            tables[0]["unconstrained"][_FIGURES].to_numpy(),
+            [table[method][_FIGURES].to_numpy() for table in tables for method in self.methods if method in table],
+            np.concatenate([figures for _, figures in published]),
+        )
+        self.figure = self._frame(fits, limits)
+        names = {method: f"{METHOD_NAMES[method]} ({INTERVAL_NAMES[kinds[method]]})" for method in self.methods}
+        names |= {"external": "External, as published"}
+        handles = [Line2D([], [], color=COLOURS[method], marker=MARKERS[method], ms=5) for method in names]
+        self.figure.legend(handles, list(names.values()), loc="lower right", ncols=3, borderaxespad=0.2)
+
+    def mark(self, ax: Axes, fit: Fit) -> None:
+        """Draw one study's estimates and margins."""
+        table, digits, G = self._rows(fit), Digits.of(self.trial), len(self.trial.labels)
+        ax.annotate(self._heading(fit), (0, 1), (0, 5), "axes fraction", "offset points", size=10, va="bottom")
+        for j, method in enumerate(self.methods):
+            if method in table:
+                y = self.y[:G] + _APART * (j - (len(self.methods) - 1) / 2)
+                _draw_intervals(ax, y, table[method][_FIGURES].to_numpy(), method, digits)
+        names, figures = _published(fit)
+        _draw_intervals(ax, self.y[[G + 1 + self.margins.index(name) for name in names]], figures, "external", digits)
+        for position, reason in zip(self.y, table["unconstrained"]["reason"], strict=False):
+            if reason:
+                ax.text(
+                    0.02,
+                    position,
+                    reason,
+                    transform=ax.get_yaxis_transform(),
+                    va="center",
+                    size=8.5,
+                    color=FAINT,
+                    bbox={"fc": "white", "lw": 0, "pad": 1},
+                )
+
+    def _rows(self, fit: Fit) -> dict[str, pd.DataFrame]:
+        rows = {str(method): part for method, part in fit.tidy(self.interval).groupby("method", sort=False)}
+        return rows | {"unconstrained": fit.tidy("welch").query("method == 'unconstrained'")} if self.welch else rows
+
+    def _heading(self, fit: Fit) -> str:
+        return wrap(f"From {fit.study} (ω\xa0=\xa0{fit.omega:.2f})", int(self.panel * 12))
+
+    def _frame(self, fits: list[Fit], limits: tuple[float, float]) -> Picture:
+        trial, G = self.trial, len(self.trial.labels)
+        labels = [wrap(name, 32) for name in (*trial.names, "External margins", *self.margins)]
+        heights = _LINE * np.array([len(label.splitlines()) for label in labels]) + 0.06
+        heights[:G] = np.maximum(heights[:G], _APART * len(self.methods) + 0.06) + 0.07
+        heights[G] += 0.1
+        self.y, body = heights.cumsum() - heights / 2, heights.sum()
+        left = max(1.35, *map(inches, labels)) + inches(f"{trial.n.max():,}") + 0.5
+        width = max(7.5, left + 2.5 * len(fits))
+        self.panel = (width - left - 0.1) / len(fits)
+        title = wrap(trial.name, int(width * 10))
+        axis = wrap(
+            f"Effect on {trial.outcome}: {trial.treated} minus {trial.control}, "
+            f"with {percent(fits[0].level)} intervals",
+            int(width * 11),
+        )
+        top = 0.2 + 0.22 * len(title.splitlines()) + _LINE * max(len(self._heading(fit).splitlines()) for fit in fits)
+        bottom = 0.45 + _LINE * len(axis.splitlines()) + 0.22 * (1 + len(self.methods) // 3)
+        height = top + body + bottom
+
+        figure = Picture(width, height, layout="none")
+        write = partial(figure.text, transform=figure.dpi_scale_trans, size=10, va="center")
+        write(0.1, height - 0.08, title, va="top", weight="bold", size=11)
+        write(width - 0.2, bottom - 0.33, axis, ha="right", va="top")
+        for i, label in enumerate(labels):
+            write(0.1, bottom + body - self.y[i] - 0.04 * (i == G), label, weight="bold" if i == G else "normal")
+        for y, size in zip([-0.15, *self.y], ["n", *(f"{n:,}" for n in trial.n)], strict=False):
+            write(left - 0.15, bottom + body - y, size, ha="right", color=FAINT)
+        for k in range(len(fits)):
+            ax = figure.add_axes(
+                ((left + k * self.panel) / width, bottom / height, (self.panel - 0.15) / width, body / height)
+            )
+            ax.set(xlim=limits, ylim=(body, 0), yticks=[])
+            ax.locator_params(axis="x", nbins=int(self.panel * 1.6))
+            ax.spines["left"].set_visible(False)
+            for g in range(0, G, 2):
+                ax.axhspan(self.y[g] - heights[g] / 2, self.y[g] + heights[g] / 2, color="#f3f3f3", lw=0, zorder=0)
+            ax.axvline(0, color=INK, lw=0.8)
+        return figure
+
+
+def _published(fit: Fit) -> tuple[list[str], Array]:
+    """The used margins' names, and their estimates and limits."""
+    rows = fit.margins()[fit.used]
+    names = rows["margin"] + " (" + rows["study"] + ")" if len(fit.external.studies) > 1 else rows["margin"]
+    limits = equal_tailed(rows["external"], rows["external_std_error"].fillna(0), fit.level)
+    return list(names), np.column_stack([rows["external"], *limits])
+
+
+def _draw_intervals(ax: Axes, y: Array, figures: Array, method: str, digits: Digits) -> None:
+    """Points with intervals, (rows, 3), cut off with arrows at the ends of the axis."""
+    start, end = ax.get_xlim()
+    inset = 0.012 * (end - start)
+    value, low, high = np.clip(figures, start + inset, end - inset).T
+    style: dict[str, Any] = {"color": COLOURS[method], "ms": 5}
+    inside = value == figures[:, 0]
+    ax.plot(np.column_stack([low, high, y * np.nan]).ravel(), y.repeat(3), lw=1.6, **style)
+    ax.plot(value[inside], y[inside], ls="", marker=MARKERS[method], **style)
+    for cut, edge, arrow in ((figures[:, 1] < low, low, "<"), (figures[:, 2] > high, high, ">")):
+        if cut.any():
+            ax.plot(edge[cut], y[cut], ls="", marker=arrow, gid="arrow", **style)
+    for i in np.flatnonzero(~inside & ~np.isnan(value)):
+        side = 1 if figures[i, 0] < value[i] else -1
+        ax.text(
+            value[i] + 2 * side * inset,
+            y[i],
+            digits(figures[i, 0]),
+            ha="left" if side > 0 else "right",
+            va="center",
+            size=7.5,
+            color=COLOURS[method],
+            bbox={"fc": "white", "lw": 0, "pad": 0.3},
+        )
+
+
+def _limits(own: Array, drawn: list[Array], external: Array) -> tuple[float, float]:
+    """An axis that holds zero, the external estimates, and every subgroup whose interval is not huge."""
+    widths = own[:, 2] - own[:, 1]
+    known = widths[~np.isnan(widths)]
+    typical = np.quantile(known, 0.5, method="lower") if len(known) else np.inf
+    modest = [figures[widths <= _HUGE * typical] for figures in drawn] + [
+        external[external[:, 2] - external[:, 1] <= _HUGE * typical],
+        external[:, 0],
+    ]
+    values = np.concatenate([[0], *(figures.ravel() for figures in modest)])
+    pad = 0.05 * (np.ptp(values) or 1)
+    return float(values.min() - pad), float(values.max() + pad)

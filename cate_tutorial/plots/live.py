@@ -1,0 +1,130 @@
+"""The pictures behind the sliders: for each, a frame that stays, and the marks that move."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cate_tutorial.analysis.result import Fit
+from cate_tutorial.analysis.sentences import METHOD_NAMES
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.plots.studies import RISK_AXIS, band, mark_range, shift_axis
+from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, themed
+from cate_tutorial.simulation.study import Study
+
+_REACH = 2.0  # of the axis of errors
+_SIZES = {"unconstrained": 7, "james_stein": 10, "constrained": 7}
+_HIT, _MISS = "#9db8cc", COLOURS["constrained"]
+
+
+def _with_ruler(nu_end: float, top: float) -> tuple[Picture, Axes]:
+    """A main panel above a ruler of ν."""
+    figure = Picture(7.5, 4.2, layout="none")
+    main, ruler = figure.add_axes((0.16, 0.39, 0.8, top - 0.39)), figure.add_axes((0.16, 0.145, 0.8, 0.05))
+    ruler.set(xlim=(0, nu_end), ylim=(0, 1), yticks=[])
+    ruler.spines["left"].set_visible(False)
+    figure.text(0.145, 0.17, "ν", ha="right", va="center")
+    key = {
+        "Your ν": Line2D([], [], ls="", marker="v", ms=9, color=COLOURS["james_stein"]),
+        "Covered by the theorem": Patch(color=COLOURS["empirical_bayes"], alpha=0.12, lw=0),
+        "The paper's ν": Line2D([], [], color=INK, lw=1, ls="--"),
+        "The sharp ν": Line2D([], [], color=INK, lw=1, ls=":"),
+    }
+    figure.legend(key.values(), key.keys(), loc="lower center", ncols=4, borderaxespad=0.1)
+    return figure, main
+
+
+def _mark_nu(figure: Picture, nu: float) -> None:
+    figure.axes[1].plot([nu], [1.3], "v", ms=10, color=COLOURS["james_stein"], clip_on=False)
+
+
+@themed
+def trial_frame(names: list[str], nu_end: float) -> Picture:
+    """A row per subgroup, on an axis of errors from the truth."""
+    figure, ax = _with_ruler(nu_end, top=0.91)
+    ax.axvline(0, color=INK, lw=1)
+    ax.set(xlim=(-_REACH, _REACH), ylim=(len(names) - 0.5, -0.5), xlabel="Estimate minus the true effect")
+    ax.set_yticks(range(len(names)), names)
+    key = {
+        METHOD_NAMES[m]: Line2D([], [], ls="", marker=MARKERS[m], ms=size, color=COLOURS[m])
+        for m, size in _SIZES.items()
+    }
+    key["Truth"] = Line2D([], [], color=INK, lw=1)
+    figure.legend(key.values(), key.keys(), loc="upper center", ncols=4, borderaxespad=0.2)
+    return figure
+
+
+def mark_trial(figure: Picture, fit: Fit, truth: Array) -> None:
+    """One trial's three estimates. One that is off the axis is drawn hollow at its end."""
+    ax, rows = figure.axes[0], np.arange(len(truth))
+    errors = {method: fit._estimates[method].value - truth for method in _SIZES}
+    ax.hlines(rows, errors["unconstrained"], errors["constrained"], color="#bbbbbb", lw=1.5)
+    for method, error in errors.items():
+        shown = np.clip(error, -0.98 * _REACH, 0.98 * _REACH)
+        for fill, which in (("full", shown == error), ("none", shown != error)):
+            ax.plot(
+                shown[which],
+                rows[which],
+                ls="",
+                marker=MARKERS[method],
+                ms=_SIZES[method],
+                color=COLOURS[method],
+                fillstyle=fill,
+            )
+    for g, n in enumerate(fit.trial.n):
+        ax.text(-0.98 * _REACH, g + 0.3, f"n = {n}", va="center", size=8.5, color=FAINT)
+    mark_range(figure.axes[1], {rule: fit._facts[f"nu_{rule}"] for rule in ("paper", "sharp")})
+    _mark_nu(figure, fit.nu)
+
+
+@themed
+def risk_frame(study: Study, limits: tuple[float, float]) -> Picture:
+    """Relative risk against e, with the harmful side shaded."""
+    figure, ax = _with_ruler(study.nu_grid[-1], top=0.97)
+    ax.axhspan(1, limits[1], color=_MISS, alpha=0.08, lw=0)
+    ax.axhline(1, color=FAINT, lw=0.8)
+    ax.text(0.99, 0.97, "worse than the trial alone", transform=ax.transAxes, ha="right", va="top", color=_MISS)
+    ax.set(xlim=study.incompatibility[[0, -1]], ylim=limits, xlabel=shift_axis(study), ylabel=RISK_AXIS)
+    mark_range(figure.axes[1], study.known_nu)
+    return figure
+
+
+def mark_risk(figure: Picture, rows: pd.DataFrame, nu: float) -> None:
+    """James–Stein's risk curve at one ν."""
+    band(
+        figure.axes[0],
+        rows["incompatibility"],
+        rows["relative_risk"],
+        rows["mc_error"],
+        color=COLOURS["james_stein"],
+        lw=2,
+    )
+    _mark_nu(figure, nu)
+
+
+@themed
+def ladder_frame(panels: int, trials: int) -> Picture:
+    """A panel for each kind of interval, centred on the truth."""
+    figure = Picture(7.5, 3.9, layout="none")
+    for ax in figure.subplots(1, panels, gridspec_kw={"left": 0.03, "right": 0.97, "bottom": 0.23, "top": 0.88}):
+        ax.axvline(0, color=INK, lw=1)
+        ax.set(xlim=(-5.5, 5.5), ylim=(-1, trials), yticks=[], xticks=[-4, -2, 0, 2, 4])
+        ax.spines["left"].set_visible(False)
+    figure.text(0.5, 0.11, "Distance from the true effect, in standard errors of the trial alone", ha="center")
+    key = [Line2D([], [], color=_HIT, lw=1), Line2D([], [], color=_MISS, lw=2)]
+    figure.legend(key, ["One trial's interval", "A miss"], loc="lower center", ncols=2, borderaxespad=0.1)
+    return figure
+
+
+def mark_ladder(ax: Axes, low: Array, high: Array, title: str) -> None:
+    """Many trials' intervals, with the misses picked out."""
+    missed = (low > 0) | (high < 0)
+    ax.hlines(
+        np.arange(len(low)),
+        low,
+        high,
+        colors=[_MISS if miss else _HIT for miss in missed],
+        lw=np.where(missed, 2, 1),
+    )
+    ax.text(0.5, 1.02, title, transform=ax.transAxes, ha="center", va="bottom")

@@ -1,0 +1,5 @@
+"""Sliders around plots/. Each shows a still picture where there is no kernel."""
+
+from cate_tutorial.widgets.explorers import coverage, one_trial, risk_curve, shift_external
+
+__all__ = ["coverage", "one_trial", "risk_curve", "shift_external"]

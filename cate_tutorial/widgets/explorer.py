@@ -1,0 +1,74 @@
+"""Controls, a sentence and a picture, kept in step."""
+
+import base64
+import html
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import ipywidgets
+
+from cate_tutorial.analysis.display import NO_MATH
+from cate_tutorial.plots.theme import Picture, Stage
+
+
+class Explorer:
+    """Calls `draw` with the controls' values whenever one changes. It marks the frame and returns a sentence.
+
+    The picture is an Image whose bytes are swapped. An Output widget would flicker and swallow errors.
+    """
+
+    def __init__(
+        self,
+        frame: Picture,
+        draw: Callable[..., str],
+        controls: Mapping[str, Any],
+        buttons: tuple[Any, ...] = (),
+    ) -> None:
+        self.controls, self._draw, self._stage = dict(controls), draw, Stage(frame)
+        self.image = ipywidgets.Image(
+            format="png", layout={"max_width": "100%", "width": "750px", "object_fit": "contain"}
+        )
+        self.readout = ipywidgets.HTML(layout={"min_height": "4.2em", "max_width": "750px"})
+        self._show()  # an error at the start is the cell's own error
+        panel = ipywidgets.HBox(
+            [*self.controls.values(), *buttons], layout={"flex_flow": "row wrap", "max_width": "760px"}
+        )
+        self.widget = ipywidgets.VBox([panel, self.readout, self.image])
+        for control in self.controls.values():
+            control.observe(self._moved, names="value")
+
+    def _moved(self, _: Any) -> None:
+        try:
+            self._show()
+        except Exception as error:  # a callback has no cell in which to raise
+            self.text = f"{type(error).__name__}: {error}"
+            self.readout.value = (
+                f'<p role="alert" class="{NO_MATH}" style="color:#b00020;line-height:1.4">{html.escape(self.text)}</p>'
+            )
+            self.image.layout.visibility = "hidden"  # it shows other settings
+
+    def _show(self) -> None:
+        with self._stage.painting():
+            self.text = self._draw(**{name: control.value for name, control in self.controls.items()})
+        self.image.value = self._stage.png()
+        self.image.layout.visibility = "visible"
+        self.readout.value = f'<p class="{NO_MATH}" style="line-height:1.4;margin:0.6em 0">{html.escape(self.text)}</p>'
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """The live widget, and for a reader without a kernel, its picture and its sentence."""
+        still = {"image/png": base64.b64encode(self.image.value).decode(), "text/plain": self.text}
+        return self.widget._repr_mimebundle_(**options) | still
+
+
+def slider(label: str, value: float, low: float, high: float, step: float, digits: int) -> Any:
+    """A slider whose range grows, if need be, to hold the value that it starts at."""
+    return ipywidgets.FloatSlider(
+        value=value,
+        min=min(low, value),
+        max=max(high, value),
+        step=step,
+        description=label,
+        readout_format=f".{digits}f",
+        style={"description_width": "125px"},
+        layout={"width": "365px"},
+    )

@@ -1,0 +1,210 @@
+"""The course's four explorers."""
+
+import math
+
+import ipywidgets
+import matplotlib as mpl
+import numpy as np
+
+from cate_tutorial.analysis.fitting import analyse
+from cate_tutorial.analysis.result import Fit
+from cate_tutorial.analysis.sentences import Digits, large, p_phrase
+from cate_tutorial.errors import InputError, choose
+from cate_tutorial.plots import live
+from cate_tutorial.plots.effects import Forest
+from cate_tutorial.plots.theme import THEME
+from cate_tutorial.reading.trials import read_trial
+from cate_tutorial.simulation.design import Design
+from cate_tutorial.simulation.run import simulate
+from cate_tutorial.widgets.explorer import Explorer, slider
+
+_E, _NU = "incompatibility e", "νₙ"
+_LADDER = 100
+
+
+def _round_step(value: float) -> float:
+    """The nearest of 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return min((m * power for m in (1, 2, 5, 10)), key=lambda step: abs(math.log(step / value)))
+
+
+def _decimals(step: float) -> int:
+    return max(0, -math.floor(math.log10(step)))
+
+
+def one_trial(
+    incompatibility: float = 0.0,
+    nu: float | None = None,
+    n: int = 500,
+    prevalence: tuple[float, float] = (0.4, 0.5),
+    seed: int = 1,
+) -> Explorer:
+    """One simulated trial: move e, ν, n and P(x1 = 1), or draw another. ν starts at the paper's value.
+
+    >>> explorer = one_trial()
+    >>> explorer.controls["nu"].value = 0
+    >>> explorer.text[:8]
+    'ω = 1.00'
+    """
+
+    def fitted(e: float, nu: str | float, n: float, share: float, trial: int) -> tuple[Design, Fit]:
+        design = Design(n=round(n), prevalence=(share, prevalence[1]))
+        drawn = read_trial(design.draw(trial), "y", "arm", "treated", "control", ["x1", "x2"])
+        if len(drawn.effect) < len(design.population.tau):
+            raise InputError("A subgroup of this trial is too small to estimate. Raise n, or draw another trial.")
+        (fit,) = analyse(drawn, design.external(e), "prevalence", nu, 0.95, design.min_support, False, 0).values()
+        return design, fit
+
+    def draw(incompatibility: float, nu: float, n: float, prevalence: float, trial: int) -> str:
+        design, fit = fitted(incompatibility, nu, n, prevalence, trial)
+        truth, facts = design.population, fit._facts
+        own, borrowed = (
+            float(fit.problem.w @ (fit._estimates[m].value - truth.tau) ** 2) for m in ("unconstrained", "james_stein")
+        )
+        live.mark_trial(frame, fit, truth.tau)
+        return (
+            f"ω = {fit.omega:.2f}. Weighted squared error in this trial: {own:.3f} "
+            f"alone, {borrowed:.3f} with James–Stein. "
+            f"The theorem covers ν from 0 to {large(2 * facts['nu_sharp'])}; the paper's ν is "
+            f"{large(facts['nu_paper'])} and the sharp ν is {large(facts['nu_sharp'])}."
+        )
+
+    if nu is None:
+        nu = round(fitted(incompatibility, "paper", n, prevalence[0], seed)[1].nu, 1)
+    controls = {
+        "incompatibility": slider(_E, incompatibility, 0, 0.1, 0.002, 3),
+        "nu": slider(_NU, nu, 0, 60, 0.1, 1),
+        "n": slider("trial size n", n, 100, 2000, 20, 0),
+        "prevalence": slider("P(x1 = 1)", prevalence[0], 0.1, 0.9, 0.05, 2),
+        "trial": ipywidgets.BoundedIntText(
+            seed,
+            min=0,
+            max=max(seed, 10**9),
+            description="trial number",
+            style={"description_width": "125px"},
+            layout={"width": "220px"},
+        ),
+    }
+    button = ipywidgets.Button(description="Draw another trial")
+    button.on_click(lambda _: setattr(controls["trial"], "value", controls["trial"].value + 1))
+    frame = live.trial_frame(Design().population.names, controls["nu"].max)
+    return Explorer(frame, draw, controls, (button,))
+
+
+def risk_curve(
+    design: Design | None = None, nu: float | None = None, replications: int = 4000, seed: int = 1
+) -> Explorer:
+    """Many trials: James–Stein's risk against e, as a fixed ν moves. The trials are simulated once.
+
+    >>> explorer = risk_curve(replications=500)
+    >>> explorer.controls["nu"].value = explorer.controls["nu"].max
+    >>> "above 1" in explorer.text
+    True
+    """
+    sketch = simulate(design, 0, 100, seed=seed, progress=False)
+    step = _round_step(sketch.nu_grid[-1] / 30)
+    start = round((sketch.known_nu["paper"] if nu is None else nu) / step)
+    grid = step * np.arange(max(start, round(sketch.nu_grid[-1] / step)) + 1)
+    study = simulate(design, None, replications, seed=seed, nu_grid=grid.tolist(), progress=False)
+    table = study.risk_by_nu()
+    limits = table["relative_risk"].min() - 0.05, max(1.15, table["relative_risk"].max() + 0.1)
+
+    def draw(nu: float) -> str:
+        rows = table[table["nu"] == grid[np.abs(grid - nu).argmin()]]
+        risk = rows["relative_risk"].round(9)
+        worse = (risk - 2 * rows["mc_error"] > 1 + 1e-6).any()
+        verdict = "It rises above 1: for some e, borrowing does harm." if worse else "It never clearly exceeds 1."
+        live.mark_risk(frame, rows, nu)
+        return (
+            f"At ν = {large(nu)}, relative risk runs from {risk.min():.2f} to {risk.max():.2f}. {verdict} The "
+            f"theorem covers ν from 0 to {large(2 * study.known_nu['sharp'])}."
+        )
+
+    frame = live.risk_frame(study, limits)
+    return Explorer(frame, draw, {"nu": slider(_NU, float(grid[start]), 0, float(grid[-1]), step, _decimals(step))})
+
+
+def coverage(
+    design: Design | None = None,
+    incompatibility: float = 0.02,
+    replications: int = 20_000,
+    level: float = 0.95,
+    seed: int = 1,
+) -> Explorer:
+    """Many trials: who misses the truth, among Welch, Wald and FAB intervals, as e and the subgroup change.
+
+    >>> "FAB" in coverage(replications=200).text
+    True
+    """
+    design = design or Design()
+    truth = design.population
+    titles = {
+        ("unconstrained", "welch"): "Welch (trial alone)",
+        ("james_stein", "wald"): "Wald (James–Stein)",
+        ("james_stein", "fab"): "FAB",
+    }
+    end = max(incompatibility, 0.1 if design.shift_unit == "relative" else 5)
+    grid = np.unique([*np.linspace(0, end, 21), incompatibility])
+    study = simulate(design, grid.tolist(), replications, seed=seed, level=level, progress=False)
+    rates = study.coverage().set_index(["incompatibility", "method", "interval", "subgroup"])["coverage"].to_dict()
+
+    def draw(incompatibility: float, subgroup: str) -> str:
+        e, g = grid[np.abs(grid - incompatibility).argmin()], truth.names.index(subgroup)
+        found, error = study._limits(_LADDER, e), np.sqrt(truth.expected.V[g, g])
+        for ax, (kind, title) in zip(frame.axes, titles.items(), strict=True):
+            low, high = ((limit[:, g] - truth.tau[g]) / error for limit in found[kind])
+            live.mark_ladder(ax, low, high, f"{title}\ncovers {rates[e, *kind, subgroup]:.1%}")
+        listed = ", ".join(f"{title} {rates[e, *kind, subgroup]:.1%}" for kind, title in titles.items())
+        return f"Coverage in {replications - study.lost:,} trials: {listed}. The picture shows the first {len(low)}."
+
+    frame = live.ladder_frame(len(titles), _LADDER)
+    smallest = truth.names[int(truth.share.sum(-1).argmin())]
+    menu = ipywidgets.Dropdown(options=truth.names, value=smallest, description="subgroup")
+    return Explorer(
+        frame, draw, {"incompatibility": slider(_E, incompatibility, 0, end, end / 20, 3), "subgroup": menu}
+    )
+
+
+def shift_external(fit: Fit, interval: str = "wald") -> Explorer:
+    """A real trial: add the same amount to every external estimate, and watch the forest plot.
+
+    >>> import cate_tutorial as ct
+    >>> explorer = shift_external(ct.fit(*ct.datasets.star()))
+    >>> explorer.controls["shift"].value = 20
+    >>> explorer.text[:8]
+    'ω = 0.97'
+    """
+    if not isinstance(fit, Fit):
+        raise InputError("The slider moves one Fit. From a Comparison, pick a study: comparison[name].")
+    choose("interval", interval, ("wald", "fab"))
+    step = _round_step(float(np.sqrt(np.median(fit.trial.covariance.diagonal()))) / 6)
+    low, high = fit.plot(interval=interval).axes[0].get_xlim()
+    margins = fit.margins()["external"]
+    limits = min(low, margins.min() - 28 * step), max(high, margins.max() + 28 * step)
+
+    def draw(shift: float) -> str:
+        (moved,) = analyse(
+            fit.trial,
+            fit.external.shift(shift),
+            fit.weights,
+            fit.nu_rule,
+            fit.level,
+            fit.min_support,
+            True,
+            fit.hide_below,
+        ).values()
+        change = np.abs(moved._estimates["james_stein"].value - fit.trial.effect).max()
+        plot.mark(plot.figure.axes[0], moved)
+        return (
+            f"ω = {moved.omega:.2f}. No subgroup moves from its own estimate by more than "
+            f"{Digits.of(fit.trial)(change)}. Compatibility of the two trials: "
+            f"{p_phrase(moved._facts['compatibility_p'])}."
+        )
+
+    with mpl.rc_context(THEME):
+        plot = Forest([fit], ("unconstrained", "james_stein", "constrained"), interval, False, limits)
+    return Explorer(
+        plot.figure,
+        draw,
+        {"shift": slider("shift the margins by", 0, -25 * step, 25 * step, step, _decimals(step))},
+    )
