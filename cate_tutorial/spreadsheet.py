@@ -1,0 +1,24 @@
+"""Results as CSV in which no label can run as a formula."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from cate_tutorial.analysis.comparison import Comparison
+
+
+def estimates(result: Comparison, interval: str) -> pd.DataFrame:
+    """`tidy`, with a study column only where there are several."""
+    return result.tidy(interval) if len(result) > 1 else next(iter(result.values())).tidy(interval)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that starts as a formula does gets an apostrophe. Numbers, and a lone + or -, stay as they are."""
+
+    def inert(cell: Any) -> Any:
+        if isinstance(cell, str) and re.match(r"[=@\t\r]|[+-](?!\d*[.,]?\d*\Z)", cell):
+            return "'" + cell
+        return cell
+
+    return table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
