@@ -1,0 +1,164 @@
+"""`cate-tutorial fit`, and the settings that every way in shares."""
+
+import inspect
+import io
+import json
+import os
+from dataclasses import fields
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import FIGURES, TYPED, TYPED_FLAGS, TYPED_OPTIONS, command, typed_fit, typed_rows
+from typer.testing import CliRunner
+
+import cate_tutorial as ct
+from cate_tutorial import cli, spreadsheet
+from cate_tutorial.report import config
+from cate_tutorial.report.run import read_template
+from cate_tutorial.settings import Settings
+
+FIT = ["fit", str(TYPED / "trial.csv"), "--external", str(TYPED / "clean.csv"), *TYPED_FLAGS]
+BASE = {"trial": TYPED / "trial.csv", "external": TYPED / "clean.csv", **TYPED_OPTIONS}
+
+
+def run(*arguments):
+    return CliRunner().invoke(cli.app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def piped(text):
+    return pd.read_csv(io.StringIO(text), keep_default_na=False)
+
+
+def test_piped_output_is_tidy_and_notes_go_to_standard_error():
+    done = command(
+        *FIT,
+        "--nu",
+        "sharp",
+        "--interval",
+        "fab",
+        env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+    )
+    fit = typed_fit()
+    pd.testing.assert_frame_equal(
+        piped(done.stdout), ct.fit(fit.trial, fit.external, nu="sharp").tidy("fab"), check_dtype=False
+    )
+    assert done.returncode == 0 and "Note: 5 external estimates gave 4 restrictions" in done.stderr
+
+
+def test_table_and_json():
+    assert "Female, Amérique latine" in run(*FIT, "--format", "table").stdout
+    rows = json.loads(run(*FIT, "--format", "json", "--hide-below", "20").stdout)
+    assert rows[0]["estimate"] is None or rows[0]["n"] >= 20
+    assert [row["estimate"] for row in rows if row["n"] >= 20] == typed_fit().tidy().query("n >= 20").estimate.tolist()
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        ["--outcome", "chnage"],
+        ["--nu", "lots"],
+        ["--where", "sex"],
+        ["--level", "95"],
+        ["--format", "xml"],
+        ["--bogus"],
+    ],
+)
+def test_bad_input_exits_with_2_and_no_traceback(extra):
+    done = command(*FIT, *extra)
+    assert (done.returncode, done.stdout) == (2, "") and "Error" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_flags_that_hold_mappings(tmp_path):
+    rows = typed_rows().assign(age=lambda d: 20 + d.id % 60, visit="a=b")
+    rows.assign(change=rows.change.mask(rows.id == 3, -99)).to_csv(tmp_path / "t.csv", index=False)
+    (tmp_path / "e.csv").write_text("variable,level,Gain\nsex,Women,9\nsex,Male,6\nage,>=50,8\n")
+    flags = (
+        "--by age --bands age=50 --where visit=a=b --missing -99 --recode sex:Female=F --rename sex:Women=F "
+        "--rename >=50=≥50 --flip-sign --external-columns estimate=Gain --weights 1,2,1,1"
+    )
+    done = run("fit", tmp_path / "t.csv", "--external", tmp_path / "e.csv", *TYPED_FLAGS[:-1], *flags.split())
+    trial = ct.read_trial(rows[rows.id != 3], **TYPED_OPTIONS | {"by": ["sex", "age"]}, bands={"age": [50]})
+    external = ct.read_external("variable,level,estimate\nsex,Female,-9\nsex,Male,-6\nage,≥50,-8")
+    assert_allclose(piped(done.stdout)[FIGURES], ct.fit(trial, external, [1, 2, 1, 1]).tidy()[FIGURES])
+
+
+def test_several_studies():
+    both = [*FIT, "--external", TYPED / "wide.csv"]
+    assert set(piped(run(*both).stdout).study) == {"clean", "wide"}
+    assert "study" not in piped(run(*both, "--pool").stdout)
+
+
+def test_every_option_is_in_python_the_settings_the_command_line_and_the_template():
+    settings = fields(Settings)
+    for function in (ct.read_trial, ct.read_external, ct.fit):
+        options = set(inspect.signature(function).parameters) - {"source", "trial", "external"}
+        assert options == {s.metadata["name"] or s.name for s in settings if s.metadata["to"] == function.__name__}
+    assert {s.name for s in settings} == set(inspect.signature(cli.report).parameters) - {
+        "out",
+        "config",
+        "template",
+        "jobs",
+    }
+    declared = {}
+    exec(read_template(None).cells[0].source, {}, declared)
+    assert declared == {s.name: s.default for s in settings}
+
+
+def test_settings_survive_yaml(tmp_path):
+    given = BASE | {
+        "treated": "No",
+        "control": "010",
+        "event": "null",
+        "where": {"on": [1.0, "~"]},
+        "bands": {"age": [25, 65.5]},
+        "missing": {"y": -99},
+        "prespecified": False,
+        "weights": {("F", "NA"): 2},
+        "nu": 3,
+        "name": "{{ é }}",
+        "covariance": [[1, 0], [0, 1]],
+        "external": [TYPED / "clean.csv", "a,b\n1,2\n"],
+    }
+    settings = Settings.of(given)
+    (tmp_path / "s.yaml").write_text(config.dump(settings, tmp_path), encoding="utf-8")
+    plan = config.load(tmp_path / "s.yaml")
+    assert Settings.of(plan.trials[0], plan.folder) == settings == Settings.of(settings.given())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("outcome: y", "has no version"),
+        ("version: 2", "has version 2"),
+        ("version: 1\noutcom: y", "Did you mean 'outcome'"),
+        ("version: 1\ntrials:\n- name: a\n  wieghts: equal", "trial 1.*Did you mean 'weights'"),
+        ("version: 1\nnu: 1\nnu: 2", "line 3.*twice"),
+        ("version: 1\nby: [a", "not valid YAML"),
+        ("version: 1\ntrials:\n- name: A b\n- name: a/B", "share a folder"),
+        ("version: 1\ntrials:\n- outcome: y", "no `name`"),
+        ("version: 1\ntrial: t.csv", "lack `external` and `by`"),
+        ("version: 1\nlevel: high", "`level` takes a number"),
+        ("version: 1\nwhere: sex", "`where` takes a mapping"),
+        ("- a", "must hold"),
+    ],
+)
+def test_bad_yaml(tmp_path, text, message):
+    (tmp_path / "c.yaml").write_text(text)
+    with pytest.raises(ct.InputError, match=message):
+        ct.report.write_reports(tmp_path / "c.yaml", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["../up", "..", "/etc/x", "C:\\x", "con", "a\0b", "." * 300])
+def test_a_name_is_one_folder(name, tmp_path):
+    folder = (tmp_path / config.folder_name(name)).resolve()
+    assert folder.parent == tmp_path.resolve() and folder.name != "con"
+
+
+def test_labels_cannot_run_as_formulas():
+    table = pd.DataFrame({"=h": ["=1+1", "+a", "-2+3", "@x", "-1.5", "+", "a=b"], "x": -1.5})
+    assert spreadsheet.as_csv(table).split() == [
+        "'=h,x",
+        *(f"{label},-1.5" for label in ("'=1+1", "'+a", "'-2+3", "'@x", "-1.5", "+", "a=b")),
+    ]
