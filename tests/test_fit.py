@@ -113,8 +113,8 @@ def test_nothing_borrowed_says_why():
 def test_a_given_nu_is_placed_against_both_ranges():
     paper, sharp = fitted().nu, fitted(nu="sharp").nu
     for nu, phrase, covered in (
-        (1.9 * paper, "inside the range", True),
-        (paper + sharp, "inside the sharp", True),
+        (1.9 * paper, "and inside the paper's", True),
+        (paper + sharp, "holds, and outside the paper's", True),
         (2.1 * sharp, "may do worse", False),
     ):
         fit = fitted(nu=nu)

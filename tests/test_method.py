@@ -84,6 +84,24 @@ def test_the_sharp_rule_against_a_generalized_eigenproblem(zeros):
     assert_allclose(tuning.tuning_constant(p, "sharp"), expected)
 
 
+def test_the_papers_range_can_be_too_wide():
+    """Known variances and normal errors, as the theorem asks, with the counterexample of docs/method.md."""
+    A, V = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0]]) / 2, np.diag([1.0, 1, 1, 9])
+    p = Problem(np.zeros(4), V, np.eye(4), A, np.eye(3), np.array([1, 9, 9, 1]) / 20, np.array(1.0))
+    paper, sharp = (tuning.tuning_constant(p, rule) for rule in ("paper", "sharp"))
+    assert (round(float(paper), 3), round(float(sharp), 3)) == (0.15, 0.058)
+    spread = p.B.T @ np.diag(p.w) @ p.M @ V @ np.diag(p.w) @ p.B
+    worst = linalg.eigh(spread + spread.T, p.B.T @ np.diag(p.w) @ p.B)[1][:, -1]
+    errors = np.random.default_rng(0).standard_normal((200_000, 4)) @ np.sqrt(V)
+    trials = replace(p, tau=np.stack([errors, -errors]))  # mirrored pairs cancel most of the noise
+
+    def harm(nu):
+        extra = ((estimators.james_stein(trials, 10 * worst, nu).value ** 2 - trials.tau**2) @ p.w).mean(0)
+        return extra.mean() / stats.sem(extra)
+
+    assert harm(1.9 * paper) > 5 and harm(paper) > 3 and harm(sharp) < 0
+
+
 def test_rank_three_is_not_enough():
     p = Problem(np.zeros(3), np.diag([10.0, 1, 1]), np.eye(3), np.eye(3), np.eye(3), np.ones(3), np.array(1.0))
     assert np.linalg.matrix_rank(tuning.risk_matrix(p)) == 3

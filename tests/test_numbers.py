@@ -26,13 +26,13 @@ def parse(*cells, reader=numbers.estimate, **style):
         ("-5.1 (-7.0--3.2)", (-5.1, -7, -3.2)),
         ("− 5.1 (− 7.0 - − 3.2)*", (-5.1, -7, -3.2)),
         ("-9,4 (-10,6, -8,2)", (-9.4, -10.6, -8.2)),
-        ("150 (100,200)", None),
+        ("150 (100,200)", (150, 100, 200)),
         ("2.5 (95% CI, 1.5 to 3.5)", (2.5, 1.5, 3.5)),
         ("2.5; 95% CI: 1.5 to 3.5", (2.5, 1.5, 3.5)),
         ("1,204.5 (1,100.0 to 1,309.0)", (1204.5, 1100, 1309)),
         ("1e-3 (5e-4-2e-3)", (0.001, 0.0005, 0.002)),
-        ("1,5 (0,3)", (1.5, 0.3)),
-        ("+.5\u00a0(0.2)", (0.5, 0.2)),
+        ("1,5 (0,3)", None),
+        ("+.5\u00a0(0.2~1)", (0.5, 0.2, 1)),
         ("1\u202f204,5", (1204.5,)),
         ("-5.1 (-7.0 -3.2)", None),
         ("1,204", None),
@@ -52,6 +52,10 @@ def test_examples(cell, expected):
             parse(cell)
     else:
         assert parse(cell) == [expected]
+
+
+def test_a_standard_error_in_brackets():
+    assert parse("1,5 (0,3)", "2 ± 0,5", reader=numbers.estimate_with_error) == [(1.5, 0.3), (2, 0.5)]
 
 
 def test_other_cells_or_the_delimiter_settle_the_decimal_mark():

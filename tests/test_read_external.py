@@ -142,7 +142,7 @@ def test_studies_by_column_or_by_file():
         ("estimate,se", "1,1\nsex,M,about 2,1", "row 3, column 'estimate': 'about 2'"),
         ("estimate,se", "1,1\nSEX,f,2,1", "row 3 repeats the margin"),
         ("estimate,se", "1,1\nsex,M,2,", "row 3 has no standard error"),
-        ("estimate", "1 (0.5)", "could be a standard error"),
+        ("estimate", "1 (0.5)", "If a standard error follows"),
         ("estimate,difference", "1,2", "several columns"),
         ("Gain,se", "1,1", "no column of estimates"),
         ("estimate,lower 90,upper 95", "1,0,2", "as 90% and as 95%"),

@@ -78,6 +78,16 @@ def test_fab_covers_as_welch_does(design):
     assert wide.fab[wide.welch >= 0.94].min() >= 0.94
 
 
+def test_where_estimated_variances_break_the_guarantee():
+    """A skewed outcome ties a subgroup's variance to its error, and precision weights pass that on."""
+    design = ct.Design(n=40, stratified=True, outcome="skewed", shift_unit="standard_error")
+    harm = {}
+    for weights in ("precision", "prevalence"):
+        risk = ct.simulate(design, -5, 20_000, "sharp", weights=weights).risk().query("method == 'james_stein'").iloc[0]
+        harm[weights] = (risk.relative_risk - 1) / risk.mc_error
+    assert harm["precision"] > 3 > harm["prevalence"]
+
+
 def test_too_large_a_nu_does_harm():
     study = ct.simulate(incompatibility=[0, 0.04, 0.06])
     risk = study.risk_by_nu()

@@ -36,7 +36,7 @@ def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def in_child(code: str) -> tuple[float, float]:
-    """Seconds and peak MB of some code in a process of its own. Linux would pass on this one's peak without the shell."""
+    """Seconds and peak MB of some code in a fresh process. The shell keeps it from inheriting this one's peak."""
     start = time.perf_counter()
     output = subprocess.check_output(
         ["sh", "-c", '"$0" -c "$1"; exit $?', sys.executable, f"{code}\n{PEAK}"], text=True

@@ -54,22 +54,25 @@ def reference() -> list[dict[str, str]]:
 
 
 def small_trials() -> list[dict[str, str]]:
-    """The highest relative risk over shifts, rules and weights. A star marks one three errors above 1."""
-    rows = []
-    for (name, design), weights in product(DESIGNS.items(), ("prevalence", "equal", "precision")):
-        row = {"Design": name, "Weights": weights}
+    """The highest relative risk over shifts and both rules. A star marks one three errors above 1."""
+    base = ct.Design(stratified=True, shift_unit="standard_error")
+    designs = {
+        "Normal": base,
+        "Normal, 2×4": base.change(prevalence=(0.5, [0.25] * 4)),
+        "Normal, 3:1, SDs 1 and 3": base.change(allocation=0.75, sd_treated=1, sd_control=3),
+        "Heavy-tailed": base.change(outcome="heavy_tailed"),
+        "Skewed": base.change(outcome="skewed"),
+        "0/1, control risk 0.1": base.change(outcome="binary", baseline=0.1),
+    }
+    shifts, rows = [-12, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12], []
+    for (name, design), weights in product(designs.items(), ("prevalence", "equal", "precision")):
+        row = {"Outcome": name, "Weights": weights}
         for n in (40, 60, 100, 200, 500):
-            studies = [
-                ct.simulate(
-                    design.change(n=n), SHIFTS, REPLICATIONS // 2, nu, weights=weights, nu_grid=[0], progress=False
-                )
-                for nu in ("paper", "sharp")
-            ]
+            small = design.change(n=n, weights=weights)
+            studies = [ct.simulate(small, shifts, REPLICATIONS // 2, nu, nu_grid=[0]) for nu in ("paper", "sharp")]
             risk = pd.concat([james_stein(study.risk()) for study in studies])
             clear = (risk["relative_risk"] - 3 * risk["mc_error"] > 1 + 1e-9).any()
             row[f"n = {n}"] = f"{risk['relative_risk'].max():.3f}{'*' * int(clear)}"
-            if weights == "prevalence" and studies[0].lost > REPLICATIONS / 200:
-                row[f"n = {n}"] += f" ({2 * studies[0].lost / REPLICATIONS:.0%} lost)"
         rows.append(row)
     return rows
 

@@ -53,6 +53,15 @@ class Comparison(Mapping[str, Fit]):
         """
         return self._stacked(Fit.glance)
 
+    def margins(self) -> pd.DataFrame:
+        """Every study's margins beside the trial's own.
+
+        >>> import cate_tutorial as ct
+        >>> len(ct.compare(*ct.datasets.opt()).margins())
+        9
+        """
+        return pd.concat([fit.margins() for fit in self.values()], ignore_index=True)
+
     def contrast(self, first: Any, second: Any = None, interval: str = "wald") -> pd.DataFrame:
         """`Fit.contrast` for each study. Holm's adjustment is within a study.
 

@@ -109,21 +109,22 @@ def borrowing(study: str, facts: Mapping[str, Any]) -> str:
 
 
 def tuning(facts: Mapping[str, Any]) -> str:
-    """For a ν that the user gave, whether the theorem covers it. Otherwise nothing."""
-    if facts["nu_rule"] != "given" or not facts["nu"]:
-        return ""
+    """Whether the guarantee covers ν, if the user gave it or if it does not. Otherwise nothing."""
     nu, paper, sharp = facts["nu"], 2 * facts["nu_paper"], 2 * facts["nu_sharp"]
-    if nu < paper:
-        return f"ν = {large(nu)} is inside the range that the paper's theorem covers (0 to {large(paper)})."
-    if nu < sharp:
+    if not nu or (facts["nu_in_range"] and facts["nu_rule"] != "given"):
+        return ""
+    if facts["nu_in_range"]:
+        side = "inside" if nu < paper else "outside"
         return (
-            f"ν = {large(nu)} is outside the paper's range (0 to {large(paper)}), but "
-            f"inside the sharp one (0 to {large(sharp)})."
+            f"ν = {large(nu)} is inside the sharp range (0 to {large(sharp)}), so the guarantee holds, and {side} "
+            f"the paper's (0 to {large(paper)})."
         )
-    covered = f"0 to {large(sharp)}" if sharp else "here, none"
+    # With some weights the paper's range is too wide. docs/method.md has an example.
+    though = f", though it is inside the paper's (0 to {large(paper)})" * (nu < paper)
     return (
-        f"ν = {large(nu)} is outside the range that the theorem covers ({covered}): "
-        "James–Stein may do worse than the trial alone."
+        f"ν = {large(nu)} is outside the range that the guarantee covers "
+        f"({f'0 to {large(sharp)}' if sharp else 'here, none'}){though}: "
+        'James–Stein may do worse than the trial alone. nu="sharp" is always covered.'
     )
 
 

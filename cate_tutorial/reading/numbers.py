@@ -31,7 +31,7 @@ _NUMBER = {
     for mark, group in ((".", ","), (",", "."))
 }
 # A dash with a space only before it could as well be a minus sign, so it separates nothing.
-# Among decimal commas, a comma separates only with a space after it: '1,5 (0,3)' has no limits.
+# Among decimal commas, a comma separates only with a space after it.
 _SEPARATOR = {
     mark: re.compile(rf" ?(?:to|[;~]|{comma}) ?| - |(?<! )- ?", re.IGNORECASE)
     for mark, comma in ((".", ","), (",", ", "))
@@ -59,23 +59,27 @@ def limits(cell: str, mark: str) -> Numbers | None:
     if cell.startswith("(") and cell.endswith(")"):
         cell = cell[1:-1]
     cell = re.sub(rf"^ ?(?:{STATED_LEVEL.pattern}|CI)[ :,=]*", "", cell, flags=re.IGNORECASE)
-    cuts = (
-        (number(cell[: cut.start()], mark), number(cell[cut.end() :], mark)) for cut in _SEPARATOR[mark].finditer(cell)
-    )
+    separator = _SEPARATOR["." if cell.count(",") == 3 else mark]  # '1,5,2,5' can only be cut in the middle
+    cuts = ((number(cell[: cut.start()], mark), number(cell[cut.end() :], mark)) for cut in separator.finditer(cell))
     readings = {low + high for low, high in cuts if low and high}
     return readings.pop() if len(readings) == 1 else None
 
 
 def estimate(cell: str, mark: str) -> Numbers | None:
-    """'−13.1', '−13.1 (−14.1 to −12.0)', or with one more number: '−13.1 (0.5)', '−13.1 ± 0.5'."""
+    """'−13.1', '−13.1 (−14.1 to −12.0)' or '−13.1; 95% CI −14.1 to −12.0'."""
+    return _followed(cell, mark, rf"(.+?)(\(.*\)|(?:[;,] | )(?={STATED_LEVEL.pattern}).*)", limits)
+
+
+def estimate_with_error(cell: str, mark: str) -> Numbers | None:
+    """'−13.1', '−13.1 (0.5)' or '−13.1 ± 0.5'."""
+    return _followed(cell, mark, r"(.+?)(\(.*\)|±.*)", lambda rest, mark: number(rest.strip("()±"), mark))
+
+
+def _followed(cell: str, mark: str, pattern: str, reader: Reader) -> Numbers | None:
     cell = cell.rstrip("*†‡§ ")
-    match = re.fullmatch(r"([^(±]+)(?:\((.*)\)|±(.*))", cell) or re.fullmatch(
-        rf"(.+?)[;,]? ({STATED_LEVEL.pattern}.*)()", cell, flags=re.IGNORECASE
-    )
-    if not match:
+    if not (match := re.fullmatch(pattern, cell, flags=re.IGNORECASE)):
         return number(cell, mark)
-    first = number(match[1], mark)
-    rest = number(match[3], mark) if match[2] is None else limits(match[2], mark) or number(match[2], mark)
+    first, rest = number(match[1], mark), reader(match[2].lstrip(";, "), mark)
     return first + rest if first and rest else None
 
 

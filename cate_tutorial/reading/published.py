@@ -20,7 +20,10 @@ _READERS = {"estimate": numbers.estimate, "limits": numbers.limits} | dict.fromk
     ("std_error", "variance", "conf_low", "conf_high"), numbers.number
 )
 _NOT_GIVEN = BLANK | DOUBTFUL | {"-", "--", "ne", "nr", "nc", "not estimable", "not reported", ".."}
-_CURE = "Write a plain number, or an estimate with its interval as in -1.2 (-2.0 to -0.4)."
+_CURE = (
+    "Write a plain number, or an estimate with its interval as in -1.2 (-2.0 to -0.4). "
+    "If a standard error follows the estimate, head the column 'Estimate (SE)'."
+)
 
 
 def read_external(
@@ -125,11 +128,13 @@ def _margins(
 
     found, labelling = layouts.entries(sheet.name, sheet.header, roles, rows, has_effect)
     limits.check("margins", len(found), sheet.name, "Keep the rows for the variables in use.")
+    with_error = headers.mentions_error(sheet.header[roles.index("estimate")])
+    readers = _READERS | ({"estimate": numbers.estimate_with_error} if with_error else {})
     studies = _studies(sheet, rows, roles, study)
     cells = [(k, i) for k, entry in enumerate(found) for i in numeric if key(entry.cells[i]) not in _NOT_GIVEN]
     parsed, doubts = numbers.parse(
         [found[k].cells[i] for k, i in cells],
-        [_READERS[numeric[i]] for _, i in cells],
+        [readers[numeric[i]] for _, i in cells],
         lambda at: f"{sheet.name}, row {found[cells[at][0]].number}, column {text(sheet.header[cells[at][1]])!r}",
         numbers.Style(decimal, sheet.delimiter),
         _CURE,
@@ -141,7 +146,6 @@ def _margins(
 
     level = _level(sheet, numeric, [found[k].cells[i] for k, i in cells], asides, conf_level)
     step = uncertainty.last_digit([value for values in parsed for value in values])
-    error_follows = headers.mentions_error(sheet.header[roles.index("estimate")])
     margins = []
     for entry, row in zip(found, by_row, strict=True):
         place = f"{sheet.name}, row {entry.number}"
@@ -149,7 +153,7 @@ def _margins(
         if not row:
             sheet.warnings.append(f"{place} ({margin.name}) gives no estimate, and was left out.")
             continue
-        estimate, std_error, doubts = uncertainty.effect(row, place, level, error_follows, step)
+        estimate, std_error, doubts = uncertainty.effect(row, place, level, step)
         sheet.warnings.extend(doubts)
         if entry.unlabelled:
             sheet.notes.append(f"{place} names no subgroup, and was read as the effect in everyone.")

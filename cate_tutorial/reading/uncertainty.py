@@ -11,24 +11,16 @@ from cate_tutorial.reading.numbers import Numbers
 _REFUSED, _DOUBTED = 0.2, 0.07
 
 
-def effect(
-    row: Mapping[str, Numbers], place: str, level: float, error_follows: bool, step: float
-) -> tuple[float, float, list[str]]:
+def effect(row: Mapping[str, Numbers], place: str, level: float, step: float) -> tuple[float, float, list[str]]:
     """An estimate, its standard error (NaN if none) and any warnings, from a row's numbers by role.
 
-    `step` is the last printed digit's worth, and `error_follows` says that '5 (2)' means an error of 2.
+    `step` is the worth of the last printed digit.
     """
     if "estimate" not in row:
         raise InputError(f"{place} has no estimate. Fill it in, or remove the row.")
     estimate, *beside = row["estimate"]
     errors = [*row.get("std_error", ()), *(math.copysign(abs(v) ** 0.5, v) for v in row.get("variance", ()))]
     if len(beside) == 1:
-        if not error_follows:
-            raise InputError(
-                f"{place}: the number after the estimate could be a standard error, a "
-                "standard deviation or half an interval. "
-                "If it is a standard error, head the column 'Estimate (SE)'."
-            )
         errors.append(beside.pop())
     if errors and errors[0] <= 0:
         raise InputError(f"{place}: the standard error is {errors[0]:g}, but must be above 0. Correct it.")
