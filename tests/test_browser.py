@@ -1,0 +1,96 @@
+"""The course in a real browser: JupyterLab with its sliders, and the exported pages."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+
+import pytest
+from playwright.sync_api import expect
+from support import ROOT
+
+import cate_tutorial as ct
+from cate_tutorial import lessons
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of lesson 2 in a JupyterLab of our own, on this machine only."""
+    lessons.copy(tmp_path / "course")
+    settings = tmp_path / "settings" / "@jupyterlab" / "notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')  # every cell is in the page
+    places = {
+        "JUPYTER_RUNTIME_DIR": "run",
+        "JUPYTER_CONFIG_DIR": "config",
+        "JUPYTER_DATA_DIR": "data",
+        "JUPYTERLAB_SETTINGS_DIR": "settings",
+        "JUPYTERLAB_WORKSPACES_DIR": "spaces",
+    }
+    environment = (
+        os.environ
+        | {name: str(tmp_path / place) for name, place in places.items()}
+        | {"JUPYTER_TOKEN": secrets.token_hex()}
+    )
+    flags = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    with subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *flags], cwd=tmp_path / "course", env=environment
+    ) as server:
+        try:
+            while not list((tmp_path / "run").glob("jpserver-*-open.html")):
+                assert server.poll() is None
+                time.sleep(0.2)
+            about = json.loads(next((tmp_path / "run").glob("jpserver-*.json")).read_text())
+            yield f"{about['url']}lab/tree/02_two_binary_example.ipynb?token={about['token']}"
+        finally:
+            server.terminate()
+
+
+def test_both_sliders_move_omega_and_the_picture(browser, lab):
+    page = browser.new_page(viewport={"width": 1200, "height": 900})
+    page.set_default_timeout(120_000)
+    page.goto(lab)
+    page.get_by_text("| Idle").wait_for()
+    expect(page.get_by_text("Error displaying widget")).to_have_count(0)
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    readout, picture = page.locator(".widget-html-content p"), page.locator("img.widget-image")
+    twin = ct.widgets.one_trial(0.02)  # the same explorer, outside the browser
+    expect(readout).to_have_text(twin.text, timeout=120_000)
+    for label, name in (("incompatibility e", "incompatibility"), ("νₙ", "nu")):
+        before, omega = picture.screenshot(), twin.text[:8]
+        slider = page.locator(".widget-slider", has_text=label)
+        slider.locator(".noUi-base").click(
+            position={"x": 0.9 * slider.locator(".noUi-base").bounding_box()["width"], "y": 1}
+        )
+        expect(readout).not_to_contain_text(omega, timeout=30_000)
+        twin.controls[name].value = float(slider.locator(".widget-readout").inner_text())
+        expect(readout).to_have_text(twin.text, timeout=30_000)
+        expect(picture).to_have_js_property("complete", True)
+        assert picture.screenshot() != before
+
+
+def test_the_site(browser, tmp_path):
+    subprocess.run([sys.executable, ROOT / "tools" / "build_site.py", tmp_path], check=True)
+    page = browser.new_page()
+    page.goto((tmp_path / "index.html").as_uri())
+    page.get_by_role("link", name="1. ").click()
+    for path in lessons.notebooks():
+        page.wait_for_url(f"**/{path.stem}.html")
+        prose = " ".join(page.locator(".text_cell").all_inner_texts())
+        assert (
+            page.locator("math").count()
+            and "$" not in prose
+            and "\\" not in " ".join(page.locator("math").all_text_contents())
+        )
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        page.locator("a").last.click()

@@ -1,0 +1,82 @@
+"""Export the course as linked HTML pages that need no network: `make site`."""
+
+import html
+import re
+import sys
+from pathlib import Path
+
+import nbformat
+from latex2mathml.converter import convert
+from nbconvert import HTMLExporter
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from pygments.formatters import HtmlFormatter
+
+from cate_tutorial import lessons
+from cate_tutorial.report import pages
+
+STYLE = """
+main { max-width: 54rem; }
+nav { font-size: .9rem; margin-bottom: 1.5rem; }
+pre { font-size: .8rem; line-height: 1.35; margin: .6rem 0; }
+.highlight pre { background: #f6f7f8; padding: .6rem .8rem; }
+.text_cell td, .text_cell th { text-align: left; }
+.output_area { overflow-x: auto; margin: .6rem 0; }
+.dataframe { border: 0; }
+.dataframe th, .dataframe td { border-width: 0 0 1px; }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
+math[display=block] { margin: .8rem 0; overflow-x: auto; padding: .2rem 0; }
+details { border-left: 3px solid #ccc; padding-left: .8rem; }
+summary { cursor: pointer; color: #01619a; }
+"""
+
+
+class MathML(IPythonRenderer):
+    """Formulas as MathML, which browsers draw themselves."""
+
+    def inline_math(self, body: str) -> str:
+        return convert(body)
+
+    def block_math(self, body: str) -> str:
+        return convert(body, display="block")
+
+
+def markdown(source: str) -> str:
+    """A Markdown cell, with its links to lessons pointing at their pages."""
+    source = re.sub(r"\((0\d_\w+)\.ipynb\)", r"(\1.html)", source)
+    return MarkdownWithMath(renderer=MathML(escape=False, exclude_anchor_links=True)).render(source)
+
+
+def build(folder: Path) -> None:
+    """Write a page for each lesson, and index.html."""
+    folder.mkdir(parents=True, exist_ok=True)
+    exporter = HTMLExporter(template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True)
+    exporter.register_filter("markdown2html", markdown)
+    style = STYLE + "\n".join(HtmlFormatter().get_token_style_defs(".highlight"))
+    links = []
+    for path in lessons.notebooks():
+        notebook = nbformat.read(path, as_version=4)
+        title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
+        for cell in notebook.cells:
+            for output in cell.get("outputs", ()):
+                data = output.get("data", {})
+                if "image/png" in data:
+                    data["text/html"] = picture(data.pop("image/png"), data["text/plain"])
+                if data.pop("text/markdown", None):  # a link to a file that only a run makes
+                    data["text/plain"] = ""
+        body = '<nav><a href="index.html">All lessons</a></nav>' + exporter.from_notebook_node(notebook)[0]
+        (folder / f"{path.stem}.html").write_text(pages.page(title, body, style), encoding="utf-8")
+        links.append(f"<p>{pages.tag('a', title, href=f'{path.stem}.html')}</p>")
+    lead = "Six lessons on borrowing another trial's published margins. To move the sliders, open the notebooks."
+    index = pages.tag("h1", "cate-tutorial") + pages.tag("p", lead) + "".join(links)
+    (folder / "index.html").write_text(pages.page("cate-tutorial", index), encoding="utf-8")
+
+
+def picture(png: str, text: str) -> str:
+    """A figure, or a slider's still picture with its sentence."""
+    caption = "" if text.startswith("<Figure") else pages.tag("figcaption", f"In the notebook this has sliders. {text}")
+    return f'<figure><img src="data:image/png;base64,{png}" alt="{html.escape(text.strip("<>"))}">{caption}</figure>'
+
+
+if __name__ == "__main__":
+    build(Path(sys.argv[1]))
+    print(f"Wrote {Path(sys.argv[1], 'index.html').resolve()}")
