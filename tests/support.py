@@ -37,11 +37,13 @@ def people(seed=0, n=400, levels=(2, 3)):
 
 
 def published(seed=0, levels=(2, 3)):
-    """Every level of a and b, so one margin is redundant."""
+    """Every level of a and b, so one margin is redundant. As in a real table, the two sets agree only roughly."""
     rng = np.random.default_rng(seed + 1000)
     rows = [(name, f"{name}{i}") for name, size in zip("ab", levels, strict=True) for i in range(size)]
     table = pd.DataFrame(rows, columns=["variable", "level"])
-    return table.assign(estimate=3 + rng.normal(0, 0.7, len(rows)), std_error=rng.uniform(0.1, 0.4, len(rows)))
+    noise = pd.Series(rng.normal(0, 0.7, len(rows)))
+    estimate = 3 + noise.mean() + noise - noise.groupby(table.variable).transform("mean")
+    return table.assign(estimate=estimate, std_error=rng.uniform(0.1, 0.4, len(rows)))
 
 
 def read(data, **options):

@@ -149,7 +149,10 @@ def test_studies_stand_side_by_side_unless_pooled():
         estimate=(one.estimate / one.std_error**2 + two.estimate / two.std_error**2) / precision,
         std_error=precision**-0.5,
     )
-    assert_same(fitted(table=both, pool=True), fitted(table=by_hand))
+    with pytest.warns(ct.DataWarning, match="One, Two contradict each other.*`pool`"):
+        pooled = fitted(table=both, pool=True)
+    assert_same(pooled, fitted(table=by_hand))
+    assert pooled.study == "One + Two (pooled)"
 
 
 def test_hidden_subgroups_show_nothing_and_change_nothing():

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
+from statsmodels.stats.meta_analysis import combine_effects
 from statsmodels.stats.multitest import multipletests
 from support import FIGURES, assert_same, fitted, people, published, read
 
@@ -100,6 +101,13 @@ def test_the_papers_range_can_be_too_wide():
         return extra.mean() / stats.sem(extra)
 
     assert harm(1.9 * paper) > 5 and harm(paper) > 3 and harm(sharp) < 0
+
+
+def test_consistency_of_one_margin_from_several_studies_is_cochrans_q():
+    gamma, errors = np.array([1.0, 2.5, 4.0]), np.array([0.5, 1.0, 0.7])
+    found = checks.consistency(np.tile([0.3, 0.7], (3, 1)), gamma, errors)
+    expected = combine_effects(gamma, errors**2).test_homogeneity()
+    assert_allclose([found.statistic, found.df, found.p], [expected.statistic, expected.df, expected.pvalue])
 
 
 def test_rank_three_is_not_enough():

@@ -117,6 +117,24 @@ def test_a_level_with_no_estimate_is_not_taken_for_a_heading():
     assert external.margins[0].name == "Race: White"
 
 
+def test_a_row_of_sums_is_not_reconciled_in_silence():
+    with pytest.warns(ct.DataWarning, match="contradict each other.*row of sums"):
+        typed_fit(external=CLEAN + "Total,,-39.6,-48.9,-30.3\n")
+    assert not typed_fit(external=CLEAN + "Total,,-8.5,-9.5,-7.5\n").warnings
+
+
+def test_a_table_without_its_levels_says_so():
+    with pytest.raises(ct.InputError, match="only one label each"):
+        ct.read_external(pd.read_csv(TYPED / "clean.csv").drop(columns="level"))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "sav"])
+def test_an_empty_file_is_called_empty(suffix, tmp_path):
+    (tmp_path / f"e.{suffix}").touch()
+    with pytest.raises(ct.InputError, match="is empty"):
+        ct.read_external(tmp_path / f"e.{suffix}")
+
+
 def test_studies_by_column_or_by_file():
     external = ct.read_external("Study,variable,level,estimate\nA,sex,F,1\n,,M,2\nB,sex,F,3\n")
     assert external.table()[["study", "margin"]].to_numpy().tolist() == [

@@ -5,6 +5,7 @@ from scipy.special import chdtrc
 
 from cate_tutorial.analysis.matching import Matched
 from cate_tutorial.errors import count, listing
+from cate_tutorial.method import checks
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.trial import Trial
 
@@ -81,6 +82,21 @@ def dropped_margins(matched: list[Matched], used: Array, people: Array) -> list[
         + ("over 10% of its people are in subgroups that cannot be estimated." if n else "nobody analysed is in it.")
         for found, is_used, n in zip(matched, used, people, strict=True)
         if not is_used
+    ]
+
+
+def contradictions(studies: list[str], A: Array, gamma: Array, errors: Array) -> list[str]:
+    """Warn when reconciling redundant margins hides more than their standard errors explain."""
+    if not len(gamma) or np.isnan(errors).any() or not checks.consistency(A, gamma, errors).p < 0.001:
+        return []
+    cure = (
+        "Consider leaving `pool` off."
+        if len(studies) > 1
+        else "Look for a typo or a row of sums. If there is none, the two trials' mixes of subgroups differ."
+    )
+    return [
+        f"The estimates from {listing(studies)} contradict each other: no subgroup effects "
+        f"could give them all (p < 0.001). They were reconciled all the same. {cure}"
     ]
 
 

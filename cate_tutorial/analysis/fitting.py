@@ -154,6 +154,7 @@ def _fit_one(
         *external.warnings,
         *misnamed,
         *cautions.dropped_margins(matched, used, people),
+        *cautions.contradictions(external.studies, A, gamma, errors),
         *cautions.scale_warnings(" and ".join(external.studies), A @ trial.effect, variances(A, V), gamma, errors),
     )
     return Fit(

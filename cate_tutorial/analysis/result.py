@@ -60,8 +60,8 @@ class Fit:
         """The name of the source that is borrowed from.
 
         >>> import cate_tutorial as ct
-        >>> ct.fit(*ct.datasets.opt(), pool=True).study
-        'Minnesota and New York + Mississippi (pooled)'
+        >>> ct.fit(*ct.datasets.opt())["Mississippi"].study
+        'Mississippi'
         """
         return " + ".join(self.external.studies) + " (pooled)" * (len(self.external.studies) > 1)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from cate_tutorial.method.algebra import Array, dot, solve
+from cate_tutorial.method.algebra import ROUNDING, Array, dot, solve
 from cate_tutorial.method.restrictions import Problem
 
 
@@ -25,6 +25,13 @@ def compatibility(p: Problem, gamma: Array) -> ChiSquare:
     """gap′(AVA′ + V_E)⁻¹gap: do the two trials agree on the margins?"""
     gap = p.gap(gamma)
     return ChiSquare(dot(gap, solve(p.AVA + p.V_E, gap)), p.q)
+
+
+def consistency(A: Array, gamma: Array, errors: Array) -> ChiSquare:
+    """Could any subgroup effects give all these margins? Takes them as published, with no batch axes."""
+    X, y = A / errors[:, None], gamma / errors
+    effects, _, rank, _ = np.linalg.lstsq(X, y, rcond=ROUNDING)
+    return ChiSquare(((y - X @ effects) ** 2).sum(), len(y) - int(rank))
 
 
 def heterogeneity(p: Problem) -> ChiSquare:

@@ -103,6 +103,8 @@ def existing(source: Any) -> Path:
             f"There is no file {str(source)!r}. " + (f"Did you mean {close!r}?" if close else "Check the path.")
         )
     limits.check("bytes in a file", path.stat().st_size, path.name, "Export only the rows and columns in use.")
+    if not path.stat().st_size:
+        raise InputError(f"{path.name} is empty. Check that it is the right file, and that it was saved.")
     if path.suffix.lower() in _UNREAD:
         raise InputError(f"{path.name}: {path.suffix} files cannot be read. Save the table as CSV or xlsx.")
     return path

@@ -16,6 +16,8 @@ Reader = Callable[[str, str], Numbers | None]  # (cell, decimal mark) -> its num
 _LONGEST = 120
 _PLAIN = str.maketrans(
     {
+        # Full-width forms only: Unicode's own folding would also turn 10² into 102.
+        **dict(zip("０１２３４５６７８９．，；＋％～", "0123456789.,;+%~", strict=True)),
         **dict.fromkeys(DASHES, "-"),
         **dict.fromkeys("·∙⋅", "."),
         **dict.fromkeys("[{（", "("),

@@ -286,10 +286,12 @@ def _check_together(margins: list[Margin]) -> None:
             (margin.study, frozenset((name_key(v), key(level)) for v, level in margin.who)), margin
         )
         if earlier is not margin:
-            raise InputError(
-                f"{margin.place} repeats the margin {margin.name!r} of {earlier.place}. "
+            cure = (
                 "Remove one, or if they come from two studies, add a 'study' column."
+                if all(variable for variable, _ in margin.who)
+                else "These rows have only one label each. Give both a 'variable' and a 'level', or remove one."
             )
+            raise InputError(f"{margin.place} repeats the margin {margin.name!r} of {earlier.place}. {cure}")
         pair = first.setdefault(margin.study, margin), margin
         if len(lacking := [m for m in pair if math.isnan(m.std_error)]) == 1:
             raise InputError(
