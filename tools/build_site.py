@@ -15,14 +15,16 @@ from cate_tutorial import lessons
 from cate_tutorial.report import pages
 
 STYLE = """
-main { max-width: 54rem; }
+main { max-width: 59rem; }
+.text_cell { max-width: 50rem; }
 nav { font-size: .9rem; margin-bottom: 1.5rem; }
-pre { font-size: .8rem; line-height: 1.35; margin: .6rem 0; }
+pre { font-size: .78rem; line-height: 1.35; margin: .6rem 0; }
 .highlight pre { background: #f6f7f8; padding: .6rem .8rem; }
 .text_cell td, .text_cell th { text-align: left; }
 .output_area { overflow-x: auto; margin: .6rem 0; }
 .dataframe { border: 0; }
 .dataframe th, .dataframe td { border-width: 0 0 1px; }
+math { font-size: 1.08em; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
 math[display=block] { margin: .8rem 0; overflow-x: auto; padding: .2rem 0; }
 details { border-left: 3px solid #ccc; padding-left: .8rem; }
