@@ -40,12 +40,15 @@ class Section(str):
 class Report:
     """One trial's report, a section to a method. `result` holds the fits, for a template's own cells.
 
-    >>> import cate_tutorial as ct
-    >>> report = Report(trial=ct.datasets.path("opt.csv"), external=ct.datasets.path("opt_external.csv"),
+    >>> import re, cate_tutorial as ct
+    >>> settings = dict(trial=ct.datasets.path("opt.csv"), external=ct.datasets.path("opt_external.csv"),
     ...                 where={"clinic": "Kentucky"}, outcome="bleeding_change", treatment="arm",
-    ...                 treated="treatment", control="control", by=["education", "age"])
-    >>> "Mississippi" in report.summary()
-    True
+    ...                 treated="treatment", control="control", by=["education", "age"], replications=200)
+    >>> report = Report.from_notebook(settings)  # a template passes globals(); elsewhere, Report(**settings)
+    >>> sections = [report.summary(), report.participants(), report.evidence(), report.effects(),
+    ...             report.heterogeneity(), report.sensitivity(), report.expectations(), report.methods()]
+    >>> re.findall(r"<h2>(.*)</h2>", "\\n".join(sections))
+    ['1. Summary', '2. Who was analysed', ..., '8. Methods, limits and provenance']
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -67,7 +70,7 @@ class Report:
         return cls(**{name: variables.get(name) for name in known})
 
     def summary(self) -> Section:
-        """The title, and section 1."""
+        """The title, and the findings and warnings in plain words."""
         trial, settings, first = self._trial, self.settings, self._fits[0]
         idle = [fit for fit in self._fits if fit.omega == 1]
         return _section(
@@ -101,7 +104,7 @@ class Report:
         )
 
     def participants(self) -> Section:
-        """Section 2."""
+        """Who was analysed and who was left out, with the map of subgroups."""
         from cate_tutorial import plots
 
         trial, facts = self._trial, self._fits[0]._facts
@@ -139,7 +142,7 @@ class Report:
         )
 
     def evidence(self) -> Section:
-        """Section 3."""
+        """Each published margin beside the trial's own."""
         parts, citation = [tag("h2", "3. The external evidence")], self.settings.citation
         for fit in self._fits:
             margins, facts = fit.margins(), fit._facts
@@ -177,7 +180,7 @@ class Report:
         return _section(*parts)
 
     def effects(self) -> Section:
-        """Section 4."""
+        """The forest plot and its table."""
         from cate_tutorial import plots
 
         trial, lead = self._trial, self.settings.interval
@@ -222,7 +225,7 @@ class Report:
         )
 
     def heterogeneity(self) -> Section:
-        """Section 5."""
+        """The overall test, and the requested contrasts."""
         first, facts = self._fits[0], self._fits[0]._facts
         test = (
             f" That is a Wald χ² of {facts['heterogeneity_chi2']:.1f} on "
@@ -256,21 +259,21 @@ class Report:
         return _section(*parts)
 
     def sensitivity(self) -> Section:
-        """Section 6."""
+        """Other estimators, weights and rules, and shifted margins."""
         return _section(
             tag("h2", "6. Would other choices change this?"),
             *(self._per_study(fit, what_if.sensitivity) for fit in self._fits),
         )
 
     def expectations(self) -> Section:
-        """Section 7."""
+        """Risk and coverage in simulated trials of this shape."""
         return _section(
             tag("h2", "7. What to expect in a trial of this shape"),
             *(self._per_study(fit, what_if.expectations) for fit in self._fits),
         )
 
     def methods(self) -> Section:
-        """Section 8."""
+        """A paragraph for a manuscript, the limits, and provenance."""
         sources = self.settings.inputs()
         names = ["pasted text" if is_pasted(source) else Path(source).name for source in sources]
         given = {

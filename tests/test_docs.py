@@ -1,0 +1,95 @@
+"""The README and the docs: their examples run as written, and their figures and links are right."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import ROOT
+
+import cate_tutorial as ct
+from cate_tutorial.reading.limits import LIMITS
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+
+def text(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+def table(name, first_heading, second_heading):
+    block = re.search(rf"^\| {first_heading} \| {second_heading} \|.*\n(?:\|.*\n)+", text(name), re.MULTILINE)[0]
+    head, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in block.splitlines())
+    return pd.DataFrame(rows, columns=head)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if "```" in text(name)])
+def test_the_examples_run_and_print_what_they_show(name, tmp_path, monkeypatch, capsys):
+    """A block such as ```csv long.csv is a file. A ```text block after a Python one is its output."""
+    shutil.copytree(ROOT / "cate_tutorial" / "datasets", tmp_path / "cate_tutorial" / "datasets")
+    monkeypatch.chdir(tmp_path)
+    variables, printed = {}, None
+    for language, file, body in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text(name), re.MULTILINE | re.DOTALL):
+        if file:
+            (tmp_path / file).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(body, variables)
+            printed = capsys.readouterr().out
+        elif language == "text" and printed is not None:
+            assert printed == body
+        elif language == "sh":
+            for line in body.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                if program == "make":
+                    assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text(encoding="utf-8")
+                else:
+                    module = [sys.executable, "-P", "-m", program.replace("-", "_")]
+                    done = subprocess.run([*module, *arguments], capture_output=True, encoding="utf-8")
+                    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for file, anchor in re.findall(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)', text(name)):
+        target = PAGES[name].parent / file
+        assert target.is_file(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    assert name == "README.md" or f"(docs/{name})" in text("README.md")
+
+
+def test_the_headline_figures_are_those_of_the_validation_tables():
+    risk = table("validation.md", "Design", "e").query("Design == 'Default'").set_index("e").iloc[:, 1:].astype(float)
+    normal = table("validation.md", "Design", "Wald")[:6][["Wald", "FAB"]].astype(float).min()
+    readme = " ".join(text("README.md").split())
+    for phrase in (
+        f"error by {1 - risk['James–Stein']['0']:.0%}",
+        f"by up to {risk['Constrained'].max():.0f}.",
+        f"at least {normal['FAB']}%",
+        f"fall to {normal['Wald']:.0f}%",
+        f"{1 - risk['FAB length']['0']:.0%} shorter",
+    ):
+        assert phrase in readme
+
+
+def test_the_stated_limits_are_the_real_ones():
+    for what, size in LIMITS.items():
+        assert f"| {size:,} | {what}" in text("inputs.md")
+
+
+def test_the_api_page_names_every_column(star):
+    for name in (*star.glance(), *star.tidy().columns[2:]):
+        assert f"`{name}`" in text("api.md")
+
+
+def test_lesson_six_pastes_the_real_margins():
+    notebook, given = nbformat.read(ROOT / "notebooks" / "06_your_own_trial.ipynb", as_version=4), {}
+    exec(next(cell.source for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())), given)
+    pasted, real = ct.read_external(given["external_table"]).table(), ct.datasets.star().external.table()
+    assert_allclose(pasted[["estimate", "std_error"]], real[["estimate", "std_error"]], atol=0.05)
