@@ -1,5 +1,6 @@
 """An ordinary file gives the same fit as a clean one. An ambiguous one gets a message."""
 
+import shutil
 import zipfile
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
-from support import TYPED, TYPED_OPTIONS, assert_same, people, published, quietly, read, typed_fit, typed_rows
+from support import DATA, TYPED, TYPED_OPTIONS, assert_same, people, published, quietly, read, typed_fit, typed_rows
 
 import cate_tutorial as ct
 from cate_tutorial.reading import limits
@@ -87,6 +88,15 @@ def test_other_formats(tmp_path, name, write):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:300])
     with pytest.raises(ct.InputError, match=name):
         typed_fit(tmp_path / name)
+
+
+def test_sas7bdat_with_its_catalog(tmp_path):
+    """The typed trial with its arms as codes, written by the ReadStat library, which pyreadstat cannot do."""
+    fit = typed_fit(DATA / "sas" / "trial.sas7bdat", control=1)
+    assert_same(fit, typed_fit())
+    assert fit.trial.control == "Placebo"
+    alone = shutil.copy(DATA / "sas" / "trial.sas7bdat", tmp_path)
+    assert_same(typed_fit(alone, treated=2, control=1), typed_fit())
 
 
 def test_sheets(tmp_path):
