@@ -71,7 +71,7 @@ def test_the_demo_reports_the_known_answers(demo):
         "1,291 people",
         "41% of the way",
         "9.0 (−1.5 to 14.7)",
-        "for urban, paid lunch, the interval leaves out zero only without borrowing",
+        "for “urban, paid lunch”, the interval leaves out zero only without borrowing",
         "positive effects favour small classes",
         "post hoc",
         hashlib.sha256(ct.datasets.path("star.csv").read_bytes()).hexdigest(),
@@ -145,6 +145,18 @@ def test_nothing_borrowed_comes_first():
 )
 def test_direction(better, phrase):
     assert words(Report(**BASE, better=better).summary()).count(phrase) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [
+        ({}, "5 of 6 subgroups: all but “Male, Europe”."),
+        ({"level": 0.6}, "in every subgroup."),
+        ({"hide_below": 43}, "2 of 2 subgroups: “Female, Europe”; “Female, NA”."),
+    ],
+)
+def test_the_summary_names_the_subgroups_that_benefit(options, phrase):
+    assert phrase in words(Report(**BASE | options).summary())
 
 
 def test_hidden_subgroups_are_hidden_everywhere():

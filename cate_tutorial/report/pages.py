@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -41,9 +42,9 @@ def callout(label: str, messages: Iterable[str]) -> str:
 
 def table(rows: pd.DataFrame, caption: str, kind: str = "figures") -> str:
     """A table that scrolls on a narrow screen. `kind` "words" lets its cells wrap."""
-    return (
-        f'<figure class="table {kind}">{tag("figcaption", caption)}<div tabindex="0">{html_table(rows)}</div></figure>'
-    )
+    # On a phone, an interval goes under its estimate in one piece.
+    cells = re.sub(r"(\([−\d,.]+ to [−\d,.]+\))</td>", r"<span>\1</span></td>", html_table(rows))
+    return f'<figure class="table {kind}">{tag("figcaption", caption)}<div tabindex="0">{cells}</div></figure>'
 
 
 def figure(picture: "Picture", alt: str, caption: str) -> str:

@@ -84,13 +84,19 @@ class Report:
             *(f"<p>{tag('strong', wording.borrowing(fit))}</p>" for fit in idle),
             tag(
                 "p",
-                f"How does the effect on {trial.outcome} of {trial.treated}, against {trial.control}, vary by "
+                f"How does the effect of {trial.treated} (against {trial.control}) on {trial.outcome} vary by "
                 f"{' and '.join(trial.by)}? {wording.direction(trial, settings)}",
             ),
             tag(
                 "p",
                 f"{wording.overall(first, settings)} {sentences.heterogeneity(first._facts, first.level)}",
             ),
+            tag(
+                "p",
+                "To steady the subgroups' estimates, the analysis draws on effects that were published for broader "
+                "groups, called margins. It borrows less from them the more they disagree with this trial.",
+            )
+            * (len(idle) < len(self._fits)),
             *(
                 tag("p", wording.borrowing(fit)) * (fit not in idle) + bullets(wording.conclusions(fit, settings))
                 for fit in self._fits
@@ -218,8 +224,9 @@ class Report:
             *tables,
             tag(
                 "p",
-                "A FAB interval is built to cover the true effect as often as it says, whether or not the external "
-                "trial agrees. It is not centred on the James–Stein estimate. The Wald interval is the one in the "
+                "A FAB (frequentist, assisted by Bayes) interval is built to cover the true effect as often as it "
+                "says, whether or not the external trial agrees. "
+                "It is not centred on the James–Stein estimate. The Wald interval is the one in the "
                 "method's paper, and can miss more often than it says.",
             ),
         )

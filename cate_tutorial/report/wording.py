@@ -71,14 +71,22 @@ def overall(fit: Fit, settings: Settings) -> str:
 
 def conclusions(fit: Fit, settings: Settings) -> list[str]:
     """Where the intervals leave out zero, and where that differs from the trial alone."""
-    trial, digits, names = fit.trial, Digits.of(fit.trial), np.array(fit.trial.names)
+    trial, digits, names = fit.trial, Digits.of(fit.trial), np.array([f"“{name}”" for name in fit.trial.names])
     alone, borrowed = rows(fit, "unconstrained", "welch"), rows(fit, "james_stein", settings.interval)
     now, shown = side(borrowed), int(fit._shown.sum())
     if not shown:
         return ["No subgroup's result is shown."]
+
+    def which(chosen: Array) -> str:
+        if chosen.all():
+            return "every subgroup"
+        most = shown == len(names) and chosen.mean() > 0.5
+        named = "all but " * bool(most) + listing(names[~chosen if most else chosen], separator="; ")
+        return f"{int(chosen.sum())} of {count(shown, 'subgroup')}: {named}"
+
     said = [
         f"With the margins from {fit.study}, the interval shows {favours(sign, trial, settings)} in "
-        f"{int((now == sign).sum())} of {count(shown, 'subgroup')}: {listing(names[now == sign], separator='; ')}."
+        f"{which(now == sign)}."
         for sign in (1, -1)
         if (now == sign).any()
     ] or [
@@ -100,7 +108,7 @@ def conclusions(fit: Fit, settings: Settings) -> list[str]:
         for (_, before), (_, after) in zip(alone.iterrows(), borrowed.iterrows(), strict=True):
             if (before["p_holm"] < 1 - fit.level) != (after["p_holm"] < 1 - fit.level):
                 said.append(
-                    f"The contrast of {after['first']} with {after['second']} also changes: Holm's "
+                    f"The contrast of “{after['first']}” with “{after['second']}” also changes: Holm's "
                     f"{p_phrase(before['p_holm'])} alone, {p_phrase(after['p_holm'])} with borrowing."
                 )
     return said
@@ -176,8 +184,7 @@ def methods(result: Comparison, settings: Settings) -> str:
     )
     intervals = {
         "fab": "FAB intervals (Yu and Hoff, 2018, Biometrika), which use the external estimates only to divide "
-        "the error "
-        "rate between the two tails",
+        "the error rate between the two tails",
         "wald": "Wald intervals, which can cover less often than stated",
     }[settings.interval]
     parts = [
