@@ -31,18 +31,17 @@ def forest(
     interval: str = "wald",
     *,
     welch: bool = False,
-    limits: tuple[float, float] | None = None,
 ) -> Picture:
     """A row per subgroup, then the external margins; a panel per study. An arrow marks a cut-off interval.
 
-    `welch` gives the trial alone Welch's t intervals, whatever `interval` is. `limits` fixes the axis.
+    `welch` gives the trial alone Welch's t intervals, whatever `interval` is.
 
     >>> import cate_tutorial as ct
     >>> forest(ct.fit(*ct.datasets.star()), methods="all")
     <Figure: forest>
     """
     fits = [result] if isinstance(result, Fit) else list(result.values())
-    plot = Forest(fits, methods, interval, welch, limits)
+    plot = Forest(fits, methods, interval, welch)
     for ax, fit in zip(plot.figure.axes, fits, strict=True):
         plot.mark(ax, fit)
     return plot.figure
@@ -57,7 +56,7 @@ class Forest:
         methods: str | Sequence[str],
         interval: str,
         welch: bool,
-        limits: tuple[float, float] | None,
+        limits: tuple[float, float] | None = None,
     ) -> None:
         self.trial, self.interval, self.welch = fits[0].trial, interval, welch
         tables = [self._rows(fit) for fit in fits]
