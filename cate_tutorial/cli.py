@@ -56,6 +56,7 @@ _PANELS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "rename": (_MANY, "THEIRS=OURS", "Match a name, or VARIABLE:THEIRS=OURS."),
         "skip": (_MANY, "LABEL", "Leave out a level or a variable."),
         "flip_sign": (_FLAG, None, "The table is control minus treated."),
+        "scale": (_ONE, "NUMBER", "Multiply it by this, to get the trial's units."),
         "conf_level": (_ONE, "NUMBER", "The level of its intervals, such as 0.9."),
         "study": (_ONE, "TEXT", "The study's name."),
         "external_columns": (_MANY, "ROLE=HEADING", "Name a column that is not recognised."),
@@ -197,12 +198,12 @@ def lessons(
     solutions: Annotated[bool, typer.Option(help="Keep the exercises' solutions, or make a handout.")] = True,
 ) -> None:
     """Copy the course's notebooks. No file is overwritten."""
-    written, kept = course.copy(folder, solutions)
+    (written, kept), total = course.copy(folder, solutions), len(course.notebooks())
     for path in kept:
         print(f"Left alone, as it differs from the one that would be copied: {path}", file=sys.stderr)
     print(
-        f"Copied {len(written)} of {len(course.notebooks())} notebooks. Start with: jupyter "
-        f'lab "{folder / course.notebooks()[0].name}"'
+        f"Copied {len(written)} of {total} notebooks{'; the rest were there already' * (len(written) < total)}. "
+        f'Start with: jupyter lab "{folder / course.notebooks()[0].name}"'
     )
 
 

@@ -3,9 +3,16 @@
 import difflib
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+# By spelling, 'Women' is nearest to 'Male' and '≤45' to '≥45'. Taking such a hint would swap two subgroups.
+_OPPOSITES = (
+    (r"\b(females?|wom[ae]n|girls?)\b|^f$", r"\b(males?|m[ae]n|boys?)\b|^m$"),
+    (r"[<≤]|\b(under|below)\b", r"[>≥]|\b(over|above)\b"),
+)
 
 
 class InputError(ValueError):
@@ -60,8 +67,16 @@ def quoted(items: Iterable[object]) -> str:
 
 def nearest(value: object, options: Iterable[str], cutoff: float = 0.3) -> str | None:
     """The option most like `value`, if any is alike at all."""
-    folded = {option.casefold(): option for option in options}
-    close = difflib.get_close_matches(str(value).casefold(), list(folded)[:5000], n=1, cutoff=cutoff)
+    wanted, folded = str(value).casefold(), {option.casefold(): option for option in options}
+    candidates = list(folded)[:5000]
+    for pair in _OPPOSITES:
+        own, other = sorted(pair, key=lambda pattern: not re.search(pattern, wanted))
+        if re.search(own, wanted) and not re.search(other, wanted):
+            alike = [option for option in candidates if re.search(own, option)]
+            if len(alike) == 1 and re.fullmatch(own, wanted):
+                return folded[alike[0]]
+            candidates = [option for option in candidates if option in alike or not re.search(other, option)]
+    close = difflib.get_close_matches(wanted, candidates, n=1, cutoff=cutoff)
     return folded[close[0]] if close else None
 
 

@@ -22,6 +22,13 @@ class Margin:
     study: str
     place: str  # the file and row, for messages
     unlabelled: bool = False  # taken for everyone only because its labels are blank
+    # What the table says of its own direction and units, unless the user has said otherwise.
+    heading: str = ""
+    percent: bool = False
+
+    def times(self, factor: float) -> "Margin":
+        """The same effect in other units."""
+        return replace(self, estimate=factor * self.estimate, std_error=factor * self.std_error, percent=False)
 
     @property
     def name(self) -> str:

@@ -163,6 +163,7 @@ class Settings:
     rename: Any = _option(_mapping(_nested), to="read_external")
     skip: Any = _option(_several(_text), to="read_external")
     flip_sign: bool = _option(_flag, False, "read_external")
+    scale: float | None = _option(_number, to="read_external")
     conf_level: float | None = _option(_number, to="read_external")
     study: str | None = _option(_text, to="read_external")
     external_columns: Any = _option(_mapping(_text), to="read_external", name="columns")

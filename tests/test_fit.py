@@ -155,6 +155,26 @@ def test_studies_stand_side_by_side_unless_pooled():
     assert pooled.study == "One + Two (pooled)"
 
 
+def test_an_arm_with_no_spread_is_pointed_out():
+    data = people()
+    data.loc[(data.a == "a0") & (data.b == "b1") & (data.arm == "C"), "y"] = 0
+    with pytest.warns(ct.DataWarning, match=r"one arm has the same outcome in a0, b1 \(n = "):
+        fitted(data)
+
+
+def test_heterogeneity_in_small_arms_comes_with_a_caution():
+    for n, caution in ((90, True), (900, False)):
+        data = people(n=n)
+        fit = quietly(fitted, data.assign(y=data.y + 9 * (data.arm == "T") * (data.a == "a1")))
+        assert fit.glance().smallest_arm[0] == data.groupby(["a", "b", "arm"]).size().min()
+        assert fit.glance().heterogeneity_p[0] < 0.05 and ("false alarms" in " ".join(repr(fit).split())) == caution
+
+
+def test_bounded_levels_sort_by_their_numbers():
+    levels = ["under 8 years", "8 to 12 years", "over 12 years"]
+    assert read(people().replace({"b0": levels[2], "b1": levels[0], "b2": levels[1]}), by="b").names == levels
+
+
 def test_hidden_subgroups_show_nothing_and_change_nothing():
     fit, full = fitted(hide_below=60), fitted().tidy()
     small = full.n < 60

@@ -3,11 +3,13 @@
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import TYPED, assert_same, typed_fit
+from support import TYPED, TYPED_OPTIONS, assert_same, quietly, typed_fit, typed_rows
 
 import cate_tutorial as ct
+from cate_tutorial.errors import nearest
 
 CLEAN = (TYPED / "clean.csv").read_text(encoding="utf-8")
+EFFECTS = {"Female": 55, "Male": 35}  # percentage points
 FILES = {
     "clean.csv": ("utf-8", ","),
     "european_excel.csv": ("cp1252", ";"),
@@ -133,6 +135,72 @@ def test_an_empty_file_is_called_empty(suffix, tmp_path):
     (tmp_path / f"e.{suffix}").touch()
     with pytest.raises(ct.InputError, match="is empty"):
         ct.read_external(tmp_path / f"e.{suffix}")
+
+
+def test_a_second_header_line_and_footnote_marks():
+    table = (
+        "Subgroup\tDrug\tDifference (95% CI)\n\tno. of events (%)\t\n"
+        "Gender†\t\t\n  Women*\t7 (11.7)\t2 (1 to 3)\n  Unknown‡\t5 (17.2)\t3 (1 to 5)\n"
+    )
+    external = ct.read_external(table, rename={"Gender": {"Women": "F"}}, skip="Gender: Unknown")
+    assert [margin.who for margin in external.margins] == [(("Gender†", "F"),)]
+
+
+def test_a_level_from_a_footnote_is_a_guess():
+    with pytest.warns(ct.DataWarning, match="read as 90% intervals, because a title or a footnote"):
+        assert_allclose(one("Effect (CI)", "2 (1.177573 to 2.822427)\nWe used a 90% CI."), (2, 0.5), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "options"),
+    [
+        ("Risk difference (95% CI)", "{}% ({} to {})", {}),
+        ("Risk difference; percentage points (95% CI)", "{} ({} to {})", {}),
+        ("Difference in % (95% CI)", "{} ({} to {})", {}),
+        ("Difference in % (95% CI)", "{} ({} to {})", {"scale": 0.01}),
+        ("Difference (95% CI)", "{} ({} to {})", {"scale": 0.01}),
+    ],
+)
+def test_percentage_points_against_a_yes_no_outcome(heading, cell, options):
+    trial = ct.read_trial(typed_rows().assign(change=lambda t: t.change < -5), **TYPED_OPTIONS | {"by": "sex"})
+
+    def fit(heading, cell, unit, **options):
+        rows = [f"sex|{sex}|{cell.format(*(unit * (d + k) for k in (0, -10, 10)))}" for sex, d in EFFECTS.items()]
+        return ct.fit(trial, ct.read_external("\n".join([f"variable|level|{heading}", *rows]), **options))
+
+    assert_same(fit(heading, cell, 1, **options), fit("Difference (95% CI)", "{} ({} to {})", 0.01))
+    with pytest.warns(ct.DataWarning, match="set `scale` to 0.01"):
+        fit("Difference (95% CI)", "{} ({} to {})", 1)
+
+
+@pytest.mark.parametrize(
+    ("heading", "backwards"),
+    [
+        ("Difference: placebo − drug", True),
+        ("Difference (control minus active)", True),
+        ("Effect of Placebo vs. Drug", True),
+        ("Difference: drug − placebo", False),
+        ("Placebo-adjusted difference", False),
+        ("Difference in the placebo-controlled period", False),
+    ],
+)
+def test_a_heading_that_runs_the_other_way(heading, backwards):
+    table = CLEAN.replace("estimate", heading)
+    for flip_sign in (False, True):
+        fit = quietly(typed_fit, external=table, external_options={"flip_sign": flip_sign})
+        assert any("reads as control minus" in message for message in fit.warnings) == (backwards and not flip_sign)
+
+
+def test_a_variable_with_no_margins_beside_rows_that_were_set_aside():
+    table = CLEAN.replace("region,", "Continent,").replace("Europe", "EU")
+    with pytest.warns(ct.DataWarning, match="No external row is for 'region', and the rows for 'Continent'"):
+        ct.fit(ct.read_trial(typed_rows(), **TYPED_OPTIONS, keep_levels="NA"), ct.read_external(table))
+
+
+def test_every_unmatched_level_is_named_and_no_hint_is_the_opposite():
+    with pytest.raises(ct.InputError, match="'Women' .* Did you mean 'Female'.* Also unmatched: 'sex: Men'"):
+        typed_fit(external=CLEAN.replace("Female", "Women").replace("Male", "Men"))
+    assert nearest("≤45", ["≥45", "<45"]) == "<45" and nearest("Female", ["Male", "x"]) is None
 
 
 def test_studies_by_column_or_by_file():

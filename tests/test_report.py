@@ -196,6 +196,18 @@ def test_every_kind_of_trial_gets_a_whole_report(kind, tmp_path):
     assert phrase in text and not re.search(r"\b(nan|None|inf)\b", text)
 
 
+def test_a_yes_no_outcome_shows_its_events_and_its_scale(tmp_path):
+    rows = typed_rows().assign(change=lambda t: t.change < -5)
+    rows.to_csv(tmp_path / "binary.csv")
+    options = BASE | {"trial": tmp_path / "binary.csv", "event": True, "scale": 0.01}
+    report, events = Report(**options), rows.query("sex == 'Female' and region == 'NA' and arm == 'Drug'").change
+    shown = f"{events.sum()} ({events.mean():.0%})"
+    assert shown in report.participants() and shown not in Report(**options, hide_below=99).participants()
+    assert "0.05 is 5 percentage points" in report.summary()
+    with pytest.raises(ct.InputError, match="Leave `units` out"):
+        Report(**options, units="percentage points")
+
+
 def test_bad_input_is_refused_before_a_kernel_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "execute", lambda *_: pytest.fail("a kernel was started"))
     for options, message in (

@@ -1,12 +1,16 @@
 """Notes and warnings about what went into a fit, and what did not."""
 
+import re
+
 import numpy as np
 from scipy.special import chdtrc
 
 from cate_tutorial.analysis.matching import Matched
 from cate_tutorial.errors import count, listing
+from cate_tutorial.external import External
 from cate_tutorial.method import checks
-from cate_tutorial.method.algebra import Array
+from cate_tutorial.method.algebra import Array, variances
+from cate_tutorial.reading.labels import key
 from cate_tutorial.trial import Trial
 
 
@@ -25,7 +29,7 @@ def trial_notes(trial: Trial, hide_below: int) -> list[str]:
         )
     if trial.binary:
         notes.append(
-            "The outcome is yes/no, so effects are risk differences and the risk guarantee is only approximate."
+            "The outcome is yes/no, so effects are risk differences, and James–Stein's guarantee is only approximate."
         )
     if (hidden := trial.estimable & (trial.n < hide_below)).any():
         notes.append(
@@ -35,8 +39,8 @@ def trial_notes(trial: Trial, hide_below: int) -> list[str]:
     return [*notes, *trial.notes]
 
 
-def trial_warnings(trial: Trial) -> list[str]:
-    """Labels taken as missing, and subgroups with no estimate."""
+def trial_warnings(trial: Trial, hide_below: int) -> list[str]:
+    """Labels taken as missing, and subgroups with no estimate or a doubtful one."""
     doubts = [
         f"In {variable}, {label!r} was taken as missing, and those rows were left out. If it "
         "is a real level, list it in `keep_levels`."
@@ -48,6 +52,12 @@ def trial_warnings(trial: Trial) -> list[str]:
         f"({why}): {_subgroups(trial, reasons == why)}."
         for why in sorted(set(trial.reasons) - {""})
     ]
+    if trial.arms is not None:
+        flat = trial.estimable & (trial.n >= hide_below) & (trial.arms.variance == 0).any(-1)
+        doubts += [
+            f"Everyone in one arm has the same outcome in {_subgroups(trial, flat)}. That arm adds nothing to the "
+            "standard error, so intervals and p-values there may be too small. Consider wider subgroups."
+        ] * bool(flat.any())
     return [*trial.warnings, *doubts, *unestimated]
 
 
@@ -100,11 +110,30 @@ def contradictions(studies: list[str], A: Array, gamma: Array, errors: Array) ->
     ]
 
 
-def scale_warnings(study: str, own: Array, own_variance: Array, gamma: Array, errors: Array) -> list[str]:
+def reversed_headings(trial: Trial, external: External) -> list[str]:
+    """Warn of a heading that reads as control minus treated."""
+    treated = {key(trial.treated), "active", "treated", "treatment", "intervention", "drug"} - {key(trial.control)}
+    control = {key(trial.control), "placebo", "control"} - treated
+    first, second = ("|".join(re.escape(name) for name in arm if not name.isdigit()) for arm in (control, treated))
+    backwards = re.compile(rf"\b({first})(-({second})\b| (minus|vs\.?|versus) )|risk reduction")
+    return [
+        f"The heading {heading!r} reads as control minus treated, but was used as treated minus control. "
+        "Set `flip_sign`, or correct the heading."
+        for heading in dict.fromkeys(margin.heading for margin in external.margins)
+        if backwards.search(key(heading))
+    ]
+
+
+def scale_warnings(study: str, trial: Trial, A: Array, gamma: Array, errors: Array) -> list[str]:
     """Warn when the margins would agree far better with the other sign, or in other units."""
     if not len(gamma):
         return []
-    noise = np.nan_to_num(errors) ** 2
+    if trial.binary and np.abs(gamma).max() > 1:
+        return [
+            f"The estimates from {study} are too large to be differences of proportions, as the trial's are. "
+            "Check that both are in the same units. For percentage points, set `scale` to 0.01."
+        ]
+    own, own_variance, noise = A @ trial.effect, variances(A, trial.covariance), np.nan_to_num(errors) ** 2
     size = np.sqrt((gamma**2 + noise).sum() / (own**2 + own_variance).sum())
     error_size = np.sqrt(noise.sum() / own_variance.sum()) if noise.any() else size
     # A larger trial has smaller errors in the same units, so smallness needs more evidence than largeness.
@@ -112,7 +141,7 @@ def scale_warnings(study: str, own: Array, own_variance: Array, gamma: Array, er
         factor = f"{size:.0f} times" if size > 1 else f"1/{1 / size:.0f} of"
         return [
             f"The estimates from {study} are about {factor} the size of the trial's own. "
-            "Check that both are in the same units."
+            "Check that both are in the same units, and if not, set `scale`."
         ]
     as_given, flipped = (((sign * gamma - own) ** 2 / (own_variance + noise)).sum() for sign in (1, -1))
     if flipped < as_given / 3 and chdtrc(len(gamma), as_given) < 0.01:

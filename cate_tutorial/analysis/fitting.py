@@ -1,5 +1,6 @@
 """fit() and compare(): a trial and published margins in, a result out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,12 @@ def analyse(
         if not isinstance(value, kind):
             raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}. Make one with `{reader}`.")
     trial = keep_named_levels(trial, external)
+    if trial.binary and any(margin.percent for margin in external.margins):
+        external = replace(
+            external,
+            margins=tuple(margin.times(0.01) if margin.percent else margin for margin in external.margins),
+            notes=(*external.notes, "Published effects in percentage points were divided by 100, to give proportions."),
+        )
     options = (
         trial_weights(weights, trial),
         checked_nu(nu),
@@ -150,12 +157,13 @@ def _fit_one(
         *cautions.margin_notes(trial, matched, used, problem.q, has_errors),
     )
     warnings = (
-        *cautions.trial_warnings(trial),
+        *cautions.trial_warnings(trial, hide_below),
         *external.warnings,
         *misnamed,
         *cautions.dropped_margins(matched, used, people),
         *cautions.contradictions(external.studies, A, gamma, errors),
-        *cautions.scale_warnings(" and ".join(external.studies), A @ trial.effect, variances(A, V), gamma, errors),
+        *cautions.reversed_headings(trial, external),
+        *cautions.scale_warnings(" and ".join(external.studies), trial, A, gamma, errors),
     )
     return Fit(
         trial=trial,

@@ -10,7 +10,7 @@ import numpy as np
 from cate_tutorial.errors import InputError, listing, nearest, quoted, suggest
 from cate_tutorial.external import External, Margin
 from cate_tutorial.method.algebra import Array
-from cate_tutorial.reading.labels import key, means_everyone, name_key, text, without_aside
+from cate_tutorial.reading.labels import key, means_everyone, name_key, text, without_aside, without_marks
 from cate_tutorial.reading.layouts import PANDAS_HINT
 from cate_tutorial.trial import Trial
 
@@ -38,8 +38,7 @@ class Vocabulary:
     def levels(self, variable: str, label: str) -> frozenset[str] | None:
         """The levels that a label names: one, or several as in 'Black or African American or Asian'."""
         known = self.known[variable]
-        # Only a count or a footnote's mark may be dropped: 'White (non-Hispanic)' is not 'White'.
-        label = label if key(label) in known else re.sub(r"\s*\([nN] ?=[^()]*\)$|[*†‡§¶]+$", "", label)
+        label = label if key(label) in known else without_marks(label)
         cuts = [cut.span() for cut in _OR.finditer(label)][:200]
         reached: dict[int, frozenset[str]] = {0: frozenset()}
         for end, following in (*cuts, (len(label), -1)):
@@ -115,6 +114,7 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[str], l
     matched: list[Matched] = []
     unused: dict[str, list[tuple[str, Margin]]] = {}
     seen: dict[Any, Margin] = {}
+    unmatched: list[tuple[Margin, InputError]] = []
     for margin in external.margins:
         if margin.unlabelled and trial.doubtful:
             raise InputError(
@@ -125,7 +125,11 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[str], l
         if strangers := [(name, label) for name, label in margin.who if name and not words.variable(name)]:
             unused.setdefault(strangers[0][0], []).append((strangers[0][1], margin))
             continue
-        found = _resolve(words, margin)
+        try:
+            found = _resolve(words, margin)
+        except InputError as error:
+            unmatched.append((margin, error))
+            continue
         earlier = seen.setdefault(
             (margin.study, frozenset((name, *levels) for name, levels in found.levels.items())), margin
         )
@@ -135,6 +139,9 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[str], l
                 "Remove one, or add a 'study' column."
             )
         matched.append(found)
+    if unmatched:
+        others = quoted(margin.name for margin, _ in unmatched[1:])
+        raise InputError(str(unmatched[0][1]) + f" Also unmatched: {others}." * bool(others))
     if not matched:
         first = next(iter(unused))
         raise InputError(
@@ -188,4 +195,9 @@ def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]],
                 f"The external rows for {name!r} were set aside. If that is the trial's "
                 f"{guess!r}, match them with `rename`."
             )
+    if unused and uncovered and not warnings:
+        return [
+            f"No external row is for {quoted(uncovered)}, and the rows for {quoted(unused)} were set aside. "
+            "If these are two names for one variable, match them with `rename`."
+        ]
     return warnings

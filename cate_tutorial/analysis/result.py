@@ -241,7 +241,7 @@ class Fit:
 
     @cached_property
     def _facts(self) -> dict[str, Any]:
-        p = self.problem
+        p, arms = self.problem, self.trial.arms
         paper, sharp = (float(tuning.tuning_constant(p, rule)) for rule in tuning.NU_RULES)
         everyone = shares(np.ones((1, len(p.tau))), self.trial.n[self.trial.estimable])
         agreement, heterogeneity = checks.compatibility(p, self.gamma), checks.heterogeneity(p)
@@ -259,6 +259,7 @@ class Fit:
             "compatibility_chi2": float(agreement.statistic),
             "heterogeneity_chi2": float(heterogeneity.statistic),
             "unestimated_subgroups": len(self.trial.labels) - len(p.tau),
+            "smallest_arm": np.nan if arms is None else int(arms.n[self.trial.estimable].min()),
             "external_estimates": len(self.matched),
             "weights": self.weights if isinstance(self.weights, str) else "custom",
             "nu_rule": self.nu_rule if isinstance(self.nu_rule, str) else "given",

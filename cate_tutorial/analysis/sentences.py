@@ -19,6 +19,7 @@ METHOD_NAMES = {
     "ridge": "Ridge",
 }
 INTERVAL_NAMES = {"wald": "Wald", "fab": "FAB", "welch": "Welch"}
+SMALL_ARM = 10  # under this many people, an arm's variance is too rough to take as known
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,9 @@ def heterogeneity(facts: Mapping[str, Any], level: float) -> str:
     return (
         f"The trial alone gives {'evidence' if p < 1 - level else 'no clear evidence'} that the effect differs "
         f"between subgroups ({p_phrase(p)})."
+    ) + (
+        f" But one arm of a subgroup has only {facts['smallest_arm']} people, and with so few this test "
+        "gives false alarms too often." * (p < 1 - level and facts["smallest_arm"] < SMALL_ARM)
     )
 
 

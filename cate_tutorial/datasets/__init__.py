@@ -70,7 +70,7 @@ def margins(
     """The table that a trial would publish: its effect at each level with 10 or more people in each arm.
 
     >>> margins(participants("opt"), "bleeding_change", "arm", "treatment", "control", "age").level.tolist()
-    ['25 or over', 'under 25']
+    ['under 25', '25 or over']
     """
     rows = []
     for variable in as_list(by):

@@ -137,7 +137,7 @@ def read_variables(table: Table, request: Request) -> dict[str, Levels]:
             if not declared and columns.is_measurement(table, name, found[1]):
                 raise InputError(
                     f"{table.name}, column {name!r} has {len(found[1]):,} different numbers, so it looks continuous. "
-                    f"Cut it into bands, as in bands={{{name!r}: [25, 65]}}, or if they "
+                    f"Cut it into bands, as in bands={{{name!r}: [25, 65]}} or --bands {name}=25,65. If they "
                     "are codes, list it in `categorical`."
                 )
             if len(found[1]) > 10 * limits.LIMITS["subgroups"]:

@@ -91,14 +91,15 @@ def assign(header: Sequence[Any], named: Mapping[str, str], where: str) -> list[
     if "estimate" not in roles:
         raise InputError(
             f"{where} has no column of estimates. Found: {quoted(filter(None, headings))}. "
-            "Head one 'estimate', or name it, as in columns={'estimate': 'Change'}."
+            "Head one 'estimate', or name it, as in columns={'estimate': 'Change'} or "
+            "--external-columns estimate=Change."
         )
     for role in set(roles) & (set(SETTABLE) - set(_LABELS)):
         if roles.count(role) > 1:
             rivals = [heading for heading, other in zip(headings, roles, strict=True) if other == role]
             raise InputError(
                 f"{where} has several columns that could be the {role}: {quoted(rivals)}. Choose one, as in "
-                f"columns={{{role!r}: {rivals[0]!r}}}."
+                f"columns={{{role!r}: {rivals[0]!r}}} or --external-columns {role}=HEADING."
             )
     if ("conf_low" in roles) != ("conf_high" in roles):
         raise InputError(
@@ -110,6 +111,11 @@ def assign(header: Sequence[Any], named: Mapping[str, str], where: str) -> list[
 def mentions_error(heading: Any) -> bool:
     """Whether a heading says that a standard error follows the estimate."""
     return bool(re.search(rf"\b({_ERROR})\b", words(heading)))
+
+
+def mentions_percent(heading: Any) -> bool:
+    """Whether a heading gives its units as percent or percentage points. The % of '95% CI' is no unit."""
+    return bool(re.search(r"(?<!\d )%|\b(per ?cent(age)?|pp|pct)\b", words(heading)))
 
 
 def stated_level(heading: Any, role: str) -> float | None:

@@ -63,12 +63,20 @@ def without_aside(label: str) -> str:
     return re.sub(r"(\s*[(\[][^()\[\]]*[)\]]|[*†‡§¶:])+$", "", label[:500])
 
 
+def without_marks(label: str) -> str:
+    """A label without a count or a footnote's mark. Other asides stay: 'White (non-Hispanic)' is not 'White'."""
+    return re.sub(r"\s*\([nN] ?=[^()]*\)$|[*†‡§¶]+$", "", label)
+
+
 def natural(label: str) -> list[tuple[int, float, str]]:
-    """A sort key under which 'site 2' comes before 'site 10', and '<25' before '25-64'."""
-    bounded = re.sub(r"^([<>]=?)(\d+(?:\.\d+)?)", r"\2", folded := key(label))
-    parts = re.findall(r"((?:^-)?\d+(?:\.\d+)?)|(\D+)", bounded)
+    """A sort key under which 'site 2' comes before 'site 10', and '<25' or 'under 25' before '25-64'."""
+    folded = key(label)
+    bound = re.match(r"(?:(<=?|under )|>=?|over )(?=\d)", folded)
+    parts = re.findall(r"((?:^-)?\d+(?:\.\d+)?)|(\D+)", folded[bound.end() :] if bound else folded)
     order = [(1, float(digits), "") if digits else (2, 0.0, word) for digits, word in parts]
-    return [*order, (3 if folded.startswith(">") else -1 if folded.startswith("<") else 0, 0.0, label)]
+    if bound:
+        order.insert(1, (-1 if bound[1] else 3, 0.0, ""))
+    return [*order, (0, 0.0, label)]
 
 
 def as_list(value: Any) -> list[Any]:

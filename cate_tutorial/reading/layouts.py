@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 from cate_tutorial.errors import InputError
@@ -46,7 +47,7 @@ def entries(
     if (
         len(generic) == 1
         and generic[0] + 1 in unknown
-        and any(re.search(r"[^\W\d]", label) for label in filled(generic[0] + 1))
+        and any(re.search(r"[^\W\d]", text(cells[generic[0] + 1])) for _, cells in compress(rows, numeric))
     ):
         generic.append(generic[0] + 1)
     if len(generic) >= 2:

@@ -77,6 +77,11 @@ def estimate_with_error(cell: str, mark: str) -> Numbers | None:
     return _followed(cell, mark, r"(.+?)(\(.*\)|±.*)", lambda rest, mark: number(rest.strip("()±"), mark))
 
 
+def in_percent(cell: Any) -> bool:
+    """Whether a cell starts with a percentage, as '−7.0% (−10.2 to −3.8)' does."""
+    return bool(re.match(r"[-+]? ?[\d.,]+ ?%", text(cell).translate(_PLAIN)))
+
+
 def _followed(cell: str, mark: str, pattern: str, reader: Reader) -> Numbers | None:
     cell = cell.rstrip("*†‡§ ")
     if not (match := re.fullmatch(pattern, cell, flags=re.IGNORECASE)):

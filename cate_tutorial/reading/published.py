@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from cate_tutorial.errors import InputError, between, count, listing, quoted, su
 from cate_tutorial.external import External, Margin
 from cate_tutorial.reading import headers, layouts, limits, numbers, uncertainty
 from cate_tutorial.reading.files import Format, Source, is_pasted, read_rows
-from cate_tutorial.reading.labels import BLANK, DOUBTFUL, as_list, key, name_key, text
+from cate_tutorial.reading.labels import BLANK, DOUBTFUL, as_list, key, name_key, text, without_marks
 from cate_tutorial.reading.sheets import Row, Sheet
 
 _READERS = {"estimate": numbers.estimate, "limits": numbers.limits} | dict.fromkeys(
@@ -32,6 +33,7 @@ def read_external(
     rename: Mapping[str, Any] | None = None,
     skip: str | Sequence[str] = (),
     flip_sign: bool = False,
+    scale: float | None = None,
     conf_level: float | None = None,
     columns: Mapping[str, str] | None = None,
     study: str | None = None,
@@ -52,6 +54,9 @@ def read_external(
         Levels or variables to leave out: "Other", or "race: Other".
     flip_sign
         For a table of control minus treated.
+    scale
+        Multiply the table by this, to put it in the trial's units. For a yes/no outcome, a table that
+        says that it is in percent is divided by 100 without being asked.
     conf_level
         The level of the table's intervals, where the table does not state it. Otherwise 0.95.
     columns
@@ -93,8 +98,11 @@ def read_external(
         notes.append(f"Skipped as asked: {listing(dict.fromkeys(m.name for m in skipped), separator='; ')}.")
     margins = _renamed(margins, rename or {}, skipped)
     if flip_sign:
-        margins = [replace(margin, estimate=-margin.estimate) for margin in margins]
+        margins = [replace(margin, estimate=-margin.estimate, heading="") for margin in margins]
         notes.append("The signs of the external estimates were flipped, as asked.")
+    if scale is not None:
+        margins = [margin.times(between("scale", scale, 0)) for margin in margins]
+        notes.append(f"The external estimates were multiplied by {scale:g}, as asked.")
     _check_together(margins)
     warn(warnings)
     return External(tuple(margins), tuple(notes), tuple(warnings))
@@ -128,7 +136,8 @@ def _margins(
 
     found, labelling = layouts.entries(sheet.name, sheet.header, roles, rows, has_effect)
     limits.check("margins", len(found), sheet.name, "Keep the rows for the variables in use.")
-    with_error = headers.mentions_error(sheet.header[roles.index("estimate")])
+    heading = text(sheet.header[roles.index("estimate")])
+    with_error = headers.mentions_error(heading)
     readers = _READERS | ({"estimate": numbers.estimate_with_error} if with_error else {})
     studies = _studies(sheet, rows, roles, study)
     cells = [(k, i) for k, entry in enumerate(found) for i in numeric if key(entry.cells[i]) not in _NOT_GIVEN]
@@ -146,10 +155,14 @@ def _margins(
 
     level = _level(sheet, numeric, [found[k].cells[i] for k, i in cells], asides, conf_level)
     step = uncertainty.last_digit([value for values in parsed for value in values])
+    percent = headers.mentions_percent(heading) or any(
+        numbers.in_percent(entry.cells[roles.index("estimate")]) for entry in found
+    )
     margins = []
     for entry, row in zip(found, by_row, strict=True):
         place = f"{sheet.name}, row {entry.number}"
-        margin = Margin(entry.who, math.nan, math.nan, studies[id(entry.cells)], place, entry.unlabelled)
+        study = studies[id(entry.cells)]
+        margin = Margin(entry.who, math.nan, math.nan, study, place, entry.unlabelled, heading, percent)
         if not row:
             sheet.warnings.append(f"{place} ({margin.name}) gives no estimate, and was left out.")
             continue
@@ -211,6 +224,7 @@ def _level(sheet: Sheet, numeric: Mapping[int, str], cells: list[Any], asides: l
         if role not in ("std_error", "variance")
     )
     stated = {level for level in headed if level} | mentioned(cells) | ({given} if given else set())
+    guessed = not stated
     stated = stated or mentioned(asides) or {0.95}
     if len(stated) > 1:
         raise InputError(
@@ -219,8 +233,11 @@ def _level(sheet: Sheet, numeric: Mapping[int, str], cells: list[Any], asides: l
             "Make the headings and `conf_level` agree."
         )
     level = between(f"The confidence level of {sheet.name}", stated.pop(), 0, 1)
-    if level != 0.95:
-        sheet.notes.append(f"{sheet.name}: intervals were read as {100 * level:g}% intervals.")
+    said = f"{sheet.name}: intervals were read as {100 * level:g}% intervals"
+    if level != 0.95 and guessed:
+        sheet.warnings.append(f"{said}, because a title or a footnote names that level. If not, set `conf_level`.")
+    elif level != 0.95:
+        sheet.notes.append(f"{said}.")
     return level
 
 
@@ -228,7 +245,12 @@ def _skipped(margins: list[Margin], skip: list[Any]) -> list[Margin]:
     def names(margin: Margin) -> list[str]:
         return [
             margin.name,
-            *(name for v, level in margin.who for name in (level, v, f"{v}: {level}", f"{v}={level}")),
+            *(
+                name
+                for pair in margin.who
+                for v, level in (pair, map(without_marks, pair))
+                for name in (level, v, f"{v}: {level}", f"{v}={level}")
+            ),
         ]
 
     skipped = []
@@ -259,7 +281,8 @@ def _renamed(margins: list[Margin], rename: Mapping[str, Any], skipped: list[Mar
     used = set()
 
     def swap(label: str, *variables: str) -> str:
-        for entry in ((name_key(variable), key(label)) for variable in (*variables, "")):
+        scopes = [name_key(name) for variable in (*variables, "") for name in (variable, without_marks(variable))]
+        for entry in product(scopes, (key(label), key(without_marks(label)))):
             if entry in names:
                 used.add(entry)
                 return names[entry]

@@ -10,6 +10,7 @@ from typing import Any
 from cate_tutorial import spreadsheet
 from cate_tutorial.analysis.comparison import Comparison
 from cate_tutorial.errors import InputError, suggest
+from cate_tutorial.reading.headers import mentions_percent
 from cate_tutorial.report import config, pages, saving
 from cate_tutorial.settings import Settings
 
@@ -65,6 +66,11 @@ def checked(settings: Settings) -> Comparison:
         studies = [study for fit in result.values() for study in fit.external.studies]
         if unknown := [study for study in settings.citation if study not in studies]:
             raise InputError(f"`citation` names the study {unknown[0]!r}. {suggest(unknown[0], studies)}")
+    if result.trial.binary and mentions_percent(settings.units):
+        raise InputError(
+            f"`units` is {settings.units!r}, but the effects on a yes/no outcome are proportions, "
+            "in which 0.05 is 5 percentage points. Leave `units` out."
+        )
     if 0 < settings.replications < 100:
         raise InputError(f"`replications` is {settings.replications}. Give at least 100, or 0 for no simulation.")
     return result

@@ -125,6 +125,13 @@ class Report:
                 for i, arm in ((1, trial.treated), (0, trial.control))
             }
         sizes["Total"] = [f"{n:,}" for n in trial.n]
+        if trial.arms is not None and trial.binary:
+            risks, shown = trial.arms.mean.T, trial.n >= self.settings.hide_below
+            for i, arm in ((1, trial.treated), (0, trial.control)):
+                sizes[f"Events, {arm}"] = [
+                    f"{n * risk:,.0f} ({risk:.0%})" if show and n else "–"
+                    for n, risk, show in zip(trial.arms.n[:, i], risks[i], shown, strict=True)
+                ]
         with _any_glyph():
             picture = plots.subgroup_map(self.result)
         least, most = trial.n.argmin(), trial.n.argmax()

@@ -138,6 +138,10 @@ def expectations(fit: Fit, settings: Settings, table: Tabulate) -> str:
     }
     gain, highest = 1 - risk["relative_risk"].iloc[0], risk["relative_risk"].max()
     wobble = coverage.query("interval == 'fab'")["mc_error"].max()
+    lowest = worst["james_stein", "fab"].min()
+    short = f" In a trial like this even the FAB intervals fall short: they cover as little as {lowest:.1%}." * bool(
+        lowest < fit.level - 0.01 - 2 * wobble
+    )
     halves = " Arms were taken as equal, since their sizes were not given." * (fit.trial.arms is None)
     apart = " Subgroups were simulated as independent." * bool(fit.trial.adjusted_for or fit.trial.arms is None)
     lost = f" {study.lost:,} were lost to a subgroup that could not be estimated." * bool(study.lost)
@@ -148,11 +152,11 @@ def expectations(fit: Fit, settings: Settings, table: Tabulate) -> str:
         f"{'as noisy as the published ones' if fit.has_errors else 'without noise'}.{halves}{apart}{lost} When the "
         f"two trials agree, borrowing {'cuts' if gain >= 0 else 'raises'} "
         f"the weighted mean squared error by {abs(gain):.0%}. At its worst here, that "
-        f"error is {highest:.2f} times the trial's own.",
+        f"error is {highest:.2f} times the trial's own.{short}",
     ) + table(
         columns,
         f"James–Stein's weighted mean squared error, and how often {percent(fit.level)} intervals held the truth in "
         "the worst-covered subgroup. Shifts are in standard errors of this trial's margins. "
-        f"Simulation error is about ±{2 * risk['mc_error'].max():.2f} for the error and ±{200 * wobble:.1f} points "
-        "for coverage; the worst of several subgroups reads a little low.",
+        f"Simulation error is about ±{max(2 * risk['mc_error'].max(), 0.01):.2f} for the error and "
+        f"±{200 * wobble:.1f} points for coverage; the worst of several subgroups reads a little low.",
     )

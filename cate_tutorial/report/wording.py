@@ -39,6 +39,7 @@ def direction(trial: Trial, settings: Settings) -> str:
     """How to read an effect's sign."""
     units = f", in {settings.units}" if settings.units else ""
     start = f"Effects are {trial.treated} minus {trial.control}{units}"
+    start += ", as differences of proportions (0.05 is 5 percentage points)" * trial.binary
     if not settings.better:
         return f"{start}. The analyst did not say whether a higher or a lower outcome is better."
     return (
@@ -108,7 +109,7 @@ def conclusions(fit: Fit, settings: Settings) -> list[str]:
         for (_, before), (_, after) in zip(alone.iterrows(), borrowed.iterrows(), strict=True):
             if (before["p_holm"] < 1 - fit.level) != (after["p_holm"] < 1 - fit.level):
                 said.append(
-                    f"The contrast of “{after['first']}” with “{after['second']}” also changes: Holm's "
+                    f"The contrast of “{after['first']}” with “{after['second']}” changes: Holm's "
                     f"{p_phrase(before['p_holm'])} alone, {p_phrase(after['p_holm'])} with borrowing."
                 )
     return said
@@ -209,7 +210,7 @@ def methods(result: Comparison, settings: Settings) -> str:
 
 def limits(result: Comparison) -> list[str]:
     """What the report cannot promise."""
-    trial = result.trial
+    trial, least = result.trial, next(iter(result.values()))._facts["smallest_arm"]
     said = [
         "The guarantee is for the weighted average of squared errors over subgroups, in repeated trials. Any one "
         "subgroup's estimate can be worse than the trial's own.",
@@ -219,9 +220,9 @@ def limits(result: Comparison) -> list[str]:
         "does not show that they are.",
         "Participants are taken as independent. Clustering, as in classes or sites, is not in the standard errors.",
     ]
-    if trial.arms is not None and (least := int(trial.arms.n[trial.estimable].min())) < 10:
+    if least < sentences.SMALL_ARM:
         said.append(
-            f"The smallest arm of a subgroup has {least} people. With under 10, a variance is rough and intervals "
+            f"The smallest arm of a subgroup has {least} people. With so few, a variance is rough and intervals "
             "lean on a normal outcome."
         )
     if any(why.startswith("with no value") for why in trial.left_out):
