@@ -7,7 +7,7 @@ demo: .venv/installed ## Write the report on Project STAR
 	$(BIN)/cate-tutorial demo --out build/demo
 
 lab: .venv/installed ## Open the course in JupyterLab
-	$(BIN)/jupyter lab notebooks/01_theory.ipynb --ServerApp.root_dir=.
+	$(BIN)/jupyter lab notebooks/01_theory.ipynb --ServerApp.root_dir=. $(FLAGS)
 
 test: .venv/dev ## The package, the notebooks' saved outputs, and the browser
 	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \

@@ -70,7 +70,7 @@ def test_the_headline_figures_are_those_of_the_validation_tables():
     readme = " ".join(text("README.md").split())
     for phrase in (
         f"error by {1 - risk['James–Stein']['0']:.0%}",
-        f"by up to {risk['Constrained'].max():.0f}.",
+        f"by {risk['Constrained']['0.1']:.0f} once they are 10% off",
         f"at least {normal['FAB']}%",
         f"fall to {normal['Wald']:.0f}%",
         f"{1 - risk['FAB length']['0']:.0%} shorter",

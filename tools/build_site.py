@@ -15,8 +15,7 @@ from cate_tutorial import lessons
 from cate_tutorial.report import pages
 
 STYLE = """
-main { max-width: 59rem; }
-.text_cell { max-width: 50rem; }
+main { max-width: 51rem; }
 nav { font-size: .9rem; margin-bottom: 1.5rem; }
 pre { font-size: .78rem; line-height: 1.35; margin: .6rem 0; }
 .highlight pre { background: #f6f7f8; padding: .6rem .8rem; }

@@ -61,4 +61,4 @@ trials:
     citation: Synthetic, generated for teaching.
     contrasts:
       - [{sex: Female, race: White}, {sex: Female, race: Asian}]
-    data_note: Synthetic data. No row is a real person, and no estimate is from a real trial.
+    data_note: Synthetic data. No row is a real person, and nothing here is evidence about any drug.

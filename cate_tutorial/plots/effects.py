@@ -106,7 +106,11 @@ class Forest:
         return rows | {"unconstrained": fit.tidy("welch").query("method == 'unconstrained'")} if self.welch else rows
 
     def _heading(self, fit: Fit) -> str:
-        return wrap(f"From {fit.study} (ω\xa0=\xa0{fit.omega:.2f})", int(self.panel * 12))
+        weight = f" (ω\xa0=\xa0{fit.omega:.2f})" * ("james_stein" in self.methods)
+        return wrap(
+            f"With margins from {fit.study}{weight}" if self.methods != ["unconstrained"] else "The trial alone",
+            int(self.panel * 12),
+        )
 
     def _frame(self, fits: list[Fit], limits: tuple[float, float]) -> Picture:
         trial, G = self.trial, len(self.trial.labels)

@@ -46,7 +46,9 @@ def histograms(
     normal: bool = False,
     marks: tuple[float, ...] = (),
 ) -> Picture:
-    """A histogram of each column, with lines at `marks`. `normal` adds the normal with its mean and variance.
+    """A histogram of each column, with lines at `marks` and the share beyond them.
+
+    `normal` adds the normal with its mean and variance.
 
     >>> histograms({"errors": [-1.0, 0.0, 0.5, 1.0]}, "error", normal=True)
     <Figure: histograms>
@@ -72,6 +74,9 @@ def histograms(
             ax.plot(x.mean() + z * x.std(), np.exp(-(z**2) / 2) / (x.std() * np.sqrt(2 * np.pi)), color=INK, lw=1)
         for mark in marks:
             ax.axvline(mark, color=INK, lw=0.8, ls="--")
+        if marks:
+            for share, side, align in ((x < min(marks), 0.02, "left"), (x > max(marks), 0.98, "right")):
+                ax.text(side, 0.3, f"{share.mean():.1%}", ha=align, size=9, transform=ax.transAxes)
         ax.set(yticks=[], ylabel="")
         ax.locator_params(axis="x", nbins=5)
         ax.spines["left"].set_visible(False)

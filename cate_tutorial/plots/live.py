@@ -13,7 +13,7 @@ from cate_tutorial.plots.studies import RISK_AXIS, band, mark_range, shift_axis
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, themed
 from cate_tutorial.simulation.study import Study
 
-_REACH = 2.0  # of the axis of errors
+_REACH = 1.5  # of the axis of errors
 _SIZES = {"unconstrained": 7, "james_stein": 10, "constrained": 7}
 _HIT, _MISS = "#9db8cc", COLOURS["constrained"]
 
@@ -27,7 +27,7 @@ def _with_ruler(nu_end: float, top: float) -> tuple[Picture, Axes]:
     figure.text(0.145, 0.17, "ν", ha="right", va="center")
     key = {
         "Your ν": Line2D([], [], ls="", marker="v", ms=9, color=COLOURS["james_stein"]),
-        "Covered by the theorem": Patch(color=COLOURS["empirical_bayes"], alpha=0.12, lw=0),
+        "Proved safe (sharp bound)": Patch(color=COLOURS["empirical_bayes"], alpha=0.12, lw=0),
         "The paper's ν": Line2D([], [], color=INK, lw=1, ls="--"),
         "The sharp ν": Line2D([], [], color=INK, lw=1, ls=":"),
     }
@@ -73,7 +73,7 @@ def mark_trial(figure: Picture, fit: Fit, truth: Array) -> None:
                 fillstyle=fill,
             )
     for g, n in enumerate(fit.trial.n):
-        ax.text(-0.98 * _REACH, g + 0.3, f"n = {n}", va="center", size=8.5, color=FAINT)
+        ax.text(-0.98 * _REACH, g - 0.22, f"n = {n}", va="center", size=8.5, color=FAINT)
     mark_range(figure.axes[1], {rule: fit._facts[f"nu_{rule}"] for rule in ("paper", "sharp")})
     _mark_nu(figure, fit.nu)
 

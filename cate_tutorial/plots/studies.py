@@ -105,14 +105,14 @@ def band(ax: Axes, x: Any, y: Any, error: Any, **style: Any) -> None:
 
 
 def mark_range(ax: Axes, known: Mapping[str, float]) -> None:
-    """Shade the values of ν that the theorem covers, and mark both rules' choice."""
+    """Shade the values of ν that the sharp bound proves safe, and mark both rules' choice."""
     ax.axvspan(
         0,
         2 * known["sharp"],
         color=COLOURS["empirical_bayes"],
         alpha=0.12,
         lw=0,
-        label="Covered by the theorem",
+        label="Proved safe (sharp bound)",
     )
     ax.axvline(known["paper"], color=INK, lw=1, ls="--", label="The paper's ν")
     ax.axvline(known["sharp"], color=INK, lw=1, ls=":", label="The sharp ν")

@@ -210,8 +210,8 @@ class Study:
         return (
             f"Simulation of {count(self.replications, 'trial')} of {self.design.n:,} people in "
             f"{count(len(self.design.population.tau), 'subgroup')}, "
-            f"at {count(len(self.incompatibility), 'incompatibility value')}. {self.lost:,} lost to a subgroup that "
-            "could not be estimated."
+            f"at {count(len(self.incompatibility), 'incompatibility value')}."
+            f"\n{self.lost:,} lost to a subgroup that could not be estimated."
         )
 
     @cached_property

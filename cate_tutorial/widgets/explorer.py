@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets
 
 from cate_tutorial.analysis.display import NO_MATH
+from cate_tutorial.errors import InputError
 from cate_tutorial.plots.theme import Picture, Stage
 
 
@@ -41,7 +42,7 @@ class Explorer:
         try:
             self._show()
         except Exception as error:  # a callback has no cell in which to raise
-            self.text = f"{type(error).__name__}: {error}"
+            self.text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             self.readout.value = (
                 f'<p role="alert" class="{NO_MATH}" style="color:#b00020;line-height:1.4">{html.escape(self.text)}</p>'
             )

@@ -65,7 +65,7 @@ def one_trial(
         return (
             f"ω = {fit.omega:.2f}. Weighted squared error in this trial: {own:.3f} "
             f"alone, {borrowed:.3f} with James–Stein. "
-            f"The theorem covers ν from 0 to {large(2 * facts['nu_sharp'])}; the paper's ν is "
+            f"Any ν up to {large(2 * facts['nu_sharp'])} is proved safe; the paper's ν is "
             f"{large(facts['nu_paper'])} and the sharp ν is {large(facts['nu_sharp'])}."
         )
 
@@ -116,8 +116,8 @@ def risk_curve(
         verdict = "It rises above 1: for some e, borrowing does harm." if worse else "It never clearly exceeds 1."
         live.mark_risk(frame, rows, nu)
         return (
-            f"At ν = {large(nu)}, relative risk runs from {risk.min():.2f} to {risk.max():.2f}. {verdict} The "
-            f"theorem covers ν from 0 to {large(2 * study.known_nu['sharp'])}."
+            f"At ν = {large(nu)}, relative risk runs from {risk.min():.2f} to {risk.max():.2f}. {verdict} "
+            f"At the true variances, any ν up to {large(2 * study.known_nu['sharp'])} is proved safe."
         )
 
     frame = live.risk_frame(study, limits)
