@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import logging
 import re
 import signal
 import sys
@@ -264,6 +265,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kernel and scratch files are cleared up
+    logging.getLogger("asyncio").disabled = True  # it would print the traceback of an interrupted cell
     try:
         app()
     except (InputError, OSError) as error:

@@ -85,6 +85,15 @@ def test_the_sharp_rule_against_a_generalized_eigenproblem(zeros):
     assert_allclose(tuning.tuning_constant(p, "sharp"), expected)
 
 
+def test_a_margin_of_subgroups_with_no_weight_leaves_the_sharp_rule_alone():
+    p, _ = problem(3, G=8, q=6)
+    p = replace(p, V=np.diag(np.arange(8.0, 16)), D=np.eye(8))
+    V, D, A = (linalg.block_diag(X, 1) for X in (p.V, p.D, p.A))
+    wider = Problem(np.zeros(9), V, D, A, np.eye(7), np.append(p.w, 0), p.n)
+    assert tuning.tuning_constant(p, "sharp") > 0
+    assert_allclose(tuning.tuning_constant(wider, "sharp"), tuning.tuning_constant(p, "sharp"))
+
+
 def test_the_papers_range_can_be_too_wide():
     """Known variances and normal errors, as the theorem asks, with the counterexample of docs/method.md."""
     A, V = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0]]) / 2, np.diag([1.0, 1, 1, 9])

@@ -105,21 +105,10 @@ def test_labels_stay_text_and_rows_stay_out(tmp_path, browser):
     data.to_csv(tmp_path / "t & {x}.csv", index=False)
     published().replace(names).to_csv(tmp_path / "e.csv", index=False)
     title = " ".join(ODD)
-    flags = [
-        "--outcome=y",
-        "--treatment=arm",
-        "--treated=T",
-        "--control=C",
-        "--by=a",
-        "--by=b",
-        "--name",
-        title,
-        "--contrast=all",
-    ]
-    done = command(
-        "report", tmp_path / "t & {x}.csv", "--external", tmp_path / "e.csv", *flags, "--out", tmp_path / "out"
+    options = {"outcome": "y", "treatment": "arm", "treated": "T", "control": "C", "by": ["a", "b"], "contrasts": "all"}
+    ct.report.write_report(
+        tmp_path / "out", trial=tmp_path / "t & {x}.csv", external=tmp_path / "e.csv", name=title, **options
     )
-    assert done.returncode == 0, done.stderr
     page = browser.new_page(bypass_csp=True)
     page.goto((tmp_path / "out" / "report.html").as_uri())
     assert page.title() == page.inner_text("h1") == title and page.locator("script, pre").count() == 0

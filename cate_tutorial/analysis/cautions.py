@@ -56,7 +56,7 @@ def trial_warnings(trial: Trial, hide_below: int) -> list[str]:
         flat = trial.estimable & (trial.n >= hide_below) & (trial.arms.variance == 0).any(-1)
         doubts += [
             f"Everyone in one arm has the same outcome in {_subgroups(trial, flat)}. That arm adds nothing to the "
-            "standard error, so intervals and p-values there may be too small. Consider wider subgroups."
+            "standard error, so intervals there may be too short. Consider wider subgroups."
         ] * bool(flat.any())
     return [*trial.warnings, *doubts, *unestimated]
 

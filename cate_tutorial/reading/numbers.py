@@ -38,6 +38,8 @@ _SEPARATOR = {
     mark: re.compile(rf" ?(?:to|[;~]|{comma}) ?| - |(?<! )- ?", re.IGNORECASE)
     for mark, comma in ((".", ","), (",", ", "))
 }
+# In '1,008,100,100' and '91 575,289', nothing tells the gap between two numbers from a mark within one.
+_RUN_TOGETHER = re.compile(r"(?:[+-] ?)?\d+(?:[, ]\d+)*(?:[, ]\d{3}){2}(?:[, ]\d+)*")
 STATED_LEVEL = re.compile(
     r"(?<![\d.,])(\d\d(?:[.,]\d+)?) ?%[ -]?(?:CI|C\.I\.|CL|confidence(?: intervals?| limits?)?)", re.I
 )
@@ -61,6 +63,8 @@ def limits(cell: str, mark: str) -> Numbers | None:
     if cell.startswith("(") and cell.endswith(")"):
         cell = cell[1:-1]
     cell = re.sub(rf"^ ?(?:{STATED_LEVEL.pattern}|CI)[ :,=]*", "", cell, flags=re.IGNORECASE)
+    if _RUN_TOGETHER.fullmatch(cell):
+        return None
     separator = _SEPARATOR["." if cell.count(",") == 3 else mark]  # '1,5,2,5' can only be cut in the middle
     cuts = ((number(cell[: cut.start()], mark), number(cell[cut.end() :], mark)) for cut in separator.finditer(cell))
     readings = {low + high for low, high in cuts if low and high}
