@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# One numpy for every Python: its releases draw different random numbers, and nbval compares the lessons' outputs.
+COMPILE := $(BIN)/uv pip compile --quiet --universal --fork-strategy fewest --python-version 3.11 --no-annotate \
+	--custom-compile-command "make pins"
 
 .PHONY: demo lab test lint bench validate mutants notebooks site wheel lowest pins
 
@@ -41,10 +44,8 @@ lowest: .venv/dev ## Test against the oldest versions that pyproject.toml allows
 	$(BIN)/python tools/check_install.py lowest
 
 pins: .venv/dev ## Compile the pinned requirements from pyproject.toml
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins" \
-		pyproject.toml -o requirements.txt
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins" \
-		pyproject.toml --extra dev --constraint requirements.txt -o tools/requirements-dev.txt
+	$(COMPILE) pyproject.toml -o requirements.txt
+	$(COMPILE) pyproject.toml --extra dev --constraint requirements.txt -o tools/requirements-dev.txt
 	echo "-e ." >> requirements.txt
 
 .venv/installed: requirements.txt pyproject.toml
