@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from cate_tutorial.analysis.result import Fit
 from cate_tutorial.analysis.sentences import METHOD_NAMES
 from cate_tutorial.method.algebra import Array
-from cate_tutorial.plots.studies import RISK_AXIS, band, mark_range, shift_axis
+from cate_tutorial.plots.studies import RISK_AXIS, RULE_LINES, SAFE_BAND, band, mark_range, shift_axis
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, themed
 from cate_tutorial.simulation.study import Study
 
@@ -25,13 +25,12 @@ def _with_ruler(nu_end: float, top: float) -> tuple[Picture, Axes]:
     ruler.set(xlim=(0, nu_end), ylim=(0, 1), yticks=[])
     ruler.spines["left"].set_visible(False)
     figure.text(0.145, 0.17, "ν", ha="right", va="center")
-    key = {
-        "Your ν": Line2D([], [], ls="", marker="v", ms=9, color=COLOURS["james_stein"]),
-        "Proved safe (sharp bound)": Patch(color=COLOURS["empirical_bayes"], alpha=0.12, lw=0),
-        "The paper's ν": Line2D([], [], color=INK, lw=1, ls="--"),
-        "The sharp ν": Line2D([], [], color=INK, lw=1, ls=":"),
-    }
-    figure.legend(key.values(), key.keys(), loc="lower center", ncols=4, borderaxespad=0.1)
+    key = [
+        Line2D([], [], ls="", marker="v", ms=9, color=COLOURS["james_stein"], label="Your ν"),
+        Patch(**SAFE_BAND),
+        *(Line2D([], [], **style) for style in RULE_LINES.values()),
+    ]
+    figure.legend(handles=key, loc="lower center", ncols=4, borderaxespad=0.1)
     return figure, main
 
 

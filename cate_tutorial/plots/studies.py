@@ -18,6 +18,11 @@ from cate_tutorial.simulation.study import Study
 
 _MOST_PANELS = 12
 _ADAPTIVE = ("james_stein", "empirical_bayes")
+SAFE_BAND: dict[str, Any] = dict(label="Proved safe (sharp bound)", color=COLOURS["empirical_bayes"], alpha=0.12, lw=0)
+RULE_LINES: dict[str, dict[str, Any]] = {
+    "paper": dict(label="The paper's ν", color=INK, lw=1, ls="--"),
+    "sharp": dict(label="The sharp ν", color=INK, lw=1, ls=":"),
+}
 RISK_AXIS = "Risk ÷ risk of the trial alone"
 
 
@@ -106,16 +111,9 @@ def band(ax: Axes, x: Any, y: Any, error: Any, **style: Any) -> None:
 
 def mark_range(ax: Axes, known: Mapping[str, float]) -> None:
     """Shade the values of ν that the sharp bound proves safe, and mark both rules' choice."""
-    ax.axvspan(
-        0,
-        2 * known["sharp"],
-        color=COLOURS["empirical_bayes"],
-        alpha=0.12,
-        lw=0,
-        label="Proved safe (sharp bound)",
-    )
-    ax.axvline(known["paper"], color=INK, lw=1, ls="--", label="The paper's ν")
-    ax.axvline(known["sharp"], color=INK, lw=1, ls=":", label="The sharp ν")
+    ax.axvspan(0, 2 * known["sharp"], **SAFE_BAND)
+    for rule, style in RULE_LINES.items():
+        ax.axvline(known[rule], **style)
 
 
 def _lines(study: Study, table: str, rows: pd.DataFrame, panels: list[str]) -> Picture:

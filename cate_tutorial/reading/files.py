@@ -104,7 +104,7 @@ def existing(source: Any) -> Path:
         )
     limits.check("bytes in a file", path.stat().st_size, path.name, "Export only the rows and columns in use.")
     if not path.stat().st_size:
-        raise InputError(f"{path.name} is empty. Check that it is the right file, and that it was saved.")
+        raise sheets.empty(path.name)
     if path.suffix.lower() in _UNREAD:
         raise InputError(f"{path.name}: {path.suffix} files cannot be read. Save the table as CSV or xlsx.")
     return path

@@ -161,8 +161,8 @@ def _margins(
     margins = []
     for entry, row in zip(found, by_row, strict=True):
         place = f"{sheet.name}, row {entry.number}"
-        study = studies[id(entry.cells)]
-        margin = Margin(entry.who, math.nan, math.nan, study, place, entry.unlabelled, heading, percent)
+        source = studies[id(entry.cells)]
+        margin = Margin(entry.who, math.nan, math.nan, source, place, entry.unlabelled, heading, percent)
         if not row:
             sheet.warnings.append(f"{place} ({margin.name}) gives no estimate, and was left out.")
             continue

@@ -53,12 +53,17 @@ class Sheet:
     warnings: list[str] = field(default_factory=list)
 
 
+def empty(name: str) -> InputError:
+    """The error for a source with nothing in it."""
+    return InputError(f"{name} is empty. Check that it is the right file, and that it was saved.")
+
+
 def find_header(name: str, rows: Iterable[Row], score: Score) -> Sheet:
     """Split rows at the first one that scores best, or if none scores, at the first of the fullest."""
     rows = iter(rows)
     top = list(islice(rows, _TOP))
     if not any(text(cell) for _, cells in top for cell in cells):
-        raise InputError(f"{name} is empty. Check that it is the right file, and that it was saved.")
+        raise empty(name)
     scores = [score(cells) for _, cells in top]
     if not any(scores):
         scores = [sum(bool(text(cell)) for cell in cells) for _, cells in top]
