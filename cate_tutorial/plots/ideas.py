@@ -1,0 +1,118 @@
+"""Pictures of the three hardest ideas: for each, a frame that stays, and the marks that move."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.plots.theme import COLOURS, FAINT, INK, Picture, themed
+
+_GOOD, _BAD, _OUTSIDE, _PALE = COLOURS["james_stein"], COLOURS["constrained"], COLOURS["external"], "#cccccc"
+_TRUTH = {"marker": "*", "ms": 14, "color": INK, "mec": "white", "ls": ""}
+_TARGET = {"marker": "D", "ms": 9, "color": _OUTSIDE, "mec": INK, "ls": ""}
+
+
+def _panels(widths: tuple[float, float], left: float, gap: float) -> tuple[Picture, Axes, Axes]:
+    """Two panels side by side, with room for a key above them."""
+    figure = Picture(7.5, 4.2, layout="none")
+    place = {"left": left, "right": 0.98, "bottom": 0.13, "top": 0.9, "wspace": gap}
+    first, second = figure.subplots(1, 2, width_ratios=widths, gridspec_kw=place)
+    return figure, first, second
+
+
+def _key(figure: Picture, entries: Mapping[str, Line2D]) -> None:
+    figure.legend(entries.values(), entries.keys(), loc="upper center", ncols=len(entries), borderaxespad=0.2)
+
+
+@themed
+def stein_frame() -> Picture:
+    """The plane of the truth, the target and a measurement, beside the two mean errors."""
+    figure, cloud, bars = _panels((4, 1), left=0.08, gap=0.25)
+    cloud.axhline(0, color=_PALE, lw=0.8)
+    cloud.set(xlim=(-5.5, 8.5), ylim=(-5, 5), aspect="equal", xlabel="Towards the target", ylabel="Sideways")
+    bars.set(xlim=(-0.6, 1.6), ylim=(0, 1.1), ylabel="Mean squared error, relative")
+    bars.set_xticks([0, 1], ["Before", "After"])
+    _key(
+        figure,
+        {
+            "Truth": Line2D([], [], **_TRUTH),
+            "Target": Line2D([], [], **_TARGET),
+            "Its step gains": Line2D([], [], marker="o", ms=4, color=_GOOD),
+            "Its step loses": Line2D([], [], marker="x", ms=5, color=_BAD),
+        },
+    )
+    return figure
+
+
+def mark_stein(figure: Picture, start: Array, end: Array, change: Array, target: float, risk: float) -> None:
+    """Measurements (m, 2), where their steps end, and the change in each one's squared error."""
+    cloud, bars = figure.axes
+    for which, colour, marker in ((change < 0, _GOOD, "o"), (change > 0, _BAD, "x"), (change == 0, FAINT, "o")):
+        steps = list(np.stack([start[which], end[which]], axis=1))
+        cloud.add_collection(LineCollection(steps, colors=[colour], lw=0.9, alpha=0.7), autolim=False)
+        cloud.plot(*start[which].T, ls="", marker=marker, ms=3.5, color=colour)
+    cloud.plot(target, 0, **_TARGET)
+    cloud.plot(0, 0, **_TRUTH)
+    bars.bar_label(bars.bar([0, 1], [1, risk], color=[COLOURS["unconstrained"], _GOOD]), fmt="{:.2f}")
+
+
+@themed
+def noise_frame(tallest: float) -> Picture:
+    """A bar for each of three directions, beside their total and what each rule makes of it."""
+    figure, each, total = _panels((1, 1.3), left=0.09, gap=0.08)
+    each.set(xlim=(-0.6, 2.6), ylim=(0, tallest), xlabel="Direction", ylabel="Weighted noise")
+    each.set_xticks(range(3), ["Largest, λ", "Second", "Third"])
+    total.set(xlim=(-0.6, 2.6), ylim=(0, tallest), yticks=[])
+    total.set_xticks(range(3), ["Total,\ntr P", "Sharp rule:\n2λ set aside", "Paper's rule:\n2‖P‖ set aside"])
+    total.spines["left"].set_visible(False)
+    swatches = {"Noise": COLOURS["unconstrained"], "Set aside": _PALE, "Left over: ν": _GOOD}
+    _key(figure, {name: Line2D([], [], lw=8, color=colour) for name, colour in swatches.items()})
+    return figure
+
+
+def mark_noise(figure: Picture, noise: Array, norm: float, nu: Mapping[str, float]) -> None:
+    """The noise by direction, largest first, with ‖P‖ and each rule's ν."""
+    each, total = figure.axes
+    each.bar_label(each.bar(range(3), noise, color=COLOURS["unconstrained"]), fmt="{:.1f}")
+    total.bar(0, noise, bottom=noise.cumsum() - noise, color=COLOURS["unconstrained"])
+    for x, (rule, largest) in enumerate((("sharp", noise[0]), ("paper", norm)), 1):
+        total.bar(x, largest, bottom=[0, largest], color=_PALE)
+        left = total.bar(x, nu[rule], bottom=2 * largest, color=_GOOD)
+        total.bar_label(left, [f"ν = {nu[rule]:.1f}"], padding=3)
+    total.axhline(noise.sum(), color=INK, lw=0.8, ls="--")
+
+
+@themed
+def fab_frame(half_width: float, reach: float) -> Picture:
+    """The plane of the value tested and the estimate, with the usual tests' edges, above a strip for the intervals."""
+    figure = Picture(7.5, 5, layout="none")
+    tests, strip = figure.add_axes((0.1, 0.26, 0.87, 0.66)), figure.add_axes((0.1, 0.1, 0.87, 0.12))
+    for side in (-half_width, half_width):
+        tests.axline((0, side), slope=1, color=INK, lw=0.8, ls="--")
+    tests.set(xlim=(-reach, reach), ylim=(-5, 5), ylabel="Estimate z", xticklabels=[])
+    strip.set(xlim=(-reach, reach), ylim=(-0.6, 1.6), xlabel="Value tested, θ₀")
+    strip.set_yticks([1, 0], ["FAB", "Usual"])
+    _key(
+        figure,
+        {
+            "One test's region": Line2D([], [], color=_PALE, lw=2.5),
+            "It accepts our z": Line2D([], [], color=_GOOD, lw=2.5),
+            "Usual edges": Line2D([], [], color=INK, lw=0.8, ls="--"),
+            "Guess": Line2D([], [], **_TARGET),
+        },
+    )
+    return figure
+
+
+def mark_fab(figure: Picture, nulls: Array, regions: Array, guess: float, z: float, limits: Array) -> None:
+    """Each θ₀'s acceptance region (2, m), the slice at z, and the FAB and usual limits (2, 2)."""
+    tests, strip = figure.axes
+    accepts = (regions[0] < z) & (z < regions[1])
+    tests.vlines(nulls, *regions, colors=[_GOOD if yes else _PALE for yes in accepts], lw=2.5, zorder=0)
+    tests.axhline(z, color=INK, lw=1.2)
+    tests.vlines(limits[0], -5, z, color=INK, lw=0.8, ls=":")
+    tests.plot(guess, -5, **_TARGET, clip_on=False, zorder=3)
+    strip.hlines([1, 0], *limits.T, colors=[_GOOD, COLOURS["unconstrained"]], lw=5)
