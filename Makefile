@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --fork-strategy fewest --python-version 3.11 --no-annotate \
 	--custom-compile-command "make pins"
 
-.PHONY: demo lab test lint bench validate mutants notebooks site wheel lowest pins
+.PHONY: demo lab test lint bench validate mutants notebooks template site wheel lowest pins
 
 demo: .venv/installed ## Write the report on Project STAR
 	$(BIN)/cate-tutorial demo --out build/demo
@@ -16,10 +16,11 @@ test: .venv/dev ## The package, the notebooks' saved outputs, and the browser
 	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
 		tests cate_tutorial notebooks/0?_*.ipynb
 
-lint: .venv/dev ## ruff and mypy
+lint: .venv/dev ## ruff, mypy and the layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/dev ## Time the package beside its peers
 	$(BIN)/python -m pip install --quiet --constraint tools/requirements-dev.txt --editable ".[bench]"
@@ -33,6 +34,9 @@ mutants: .venv/dev ## Make plausible mistakes, and see the tests catch each
 
 notebooks: .venv/dev ## Refresh the notebooks' saved outputs
 	$(BIN)/python tools/refresh_notebooks.py
+
+template: .venv/dev ## Write the report template's parameters from the settings
+	$(BIN)/python tools/refresh_template.py
 
 site: .venv/dev ## Export the course as HTML pages
 	$(BIN)/python tools/build_site.py build/site

@@ -4,16 +4,16 @@ import importlib
 from types import ModuleType
 
 from cate_tutorial import datasets
-from cate_tutorial.analysis.comparison import Comparison
-from cate_tutorial.analysis.fitting import compare, fit
-from cate_tutorial.analysis.result import Fit
+from cate_tutorial.api.fits import compare, fit
+from cate_tutorial.api.studies import simulate
+from cate_tutorial.api.tables import read_external
+from cate_tutorial.api.trials import read_trial
 from cate_tutorial.errors import DataWarning, InputError
 from cate_tutorial.external import External
-from cate_tutorial.reading.published import read_external
-from cate_tutorial.reading.trials import read_trial
+from cate_tutorial.results.comparison import Comparison
+from cate_tutorial.results.fit import Fit
+from cate_tutorial.results.study import Study
 from cate_tutorial.simulation.design import Design
-from cate_tutorial.simulation.run import simulate
-from cate_tutorial.simulation.study import Study
 from cate_tutorial.trial import Trial
 
 __version__ = "0.1.0"

@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from cate_tutorial.spelling import named
+
 # By spelling, 'Women' is nearest to 'Male' and '≤45' to '≥45'. Taking such a hint would swap two subgroups.
 _OPPOSITES = (
     (r"\b(females?|wom[ae]n|girls?)\b|^f$", r"\b(males?|m[ae]n|boys?)\b|^m$"),
@@ -90,7 +92,7 @@ def suggest(value: object, options: Iterable[str], lead: str = "Found") -> str:
 def choose(name: str, value: object, options: Sequence[str]) -> str:
     """Return `value` if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"{name} cannot be {value!r}. {suggest(value, options, 'Choose from')}")
+        raise InputError(f"{named(name)} cannot be {value!r}. {suggest(value, options, 'Choose from')}")
     return value
 
 
@@ -100,13 +102,16 @@ def between(name: str, value: Any, low: float, high: float = math.inf, *, closed
         number = float(value)
         if low < number < high or (closed and number == low):
             return number
-    bounds = [f"{'at least' if closed else 'above'} {low:g}"] * math.isfinite(low)
-    bounds += [f"below {high:g}"] * math.isfinite(high)
-    raise InputError(f"{name} must be a number {' and '.join(bounds) or 'that is finite'}, not {value!r}.")
+    bounds = []
+    if math.isfinite(low):
+        bounds.append(f"{'at least' if closed else 'above'} {low:g}")
+    if math.isfinite(high):
+        bounds.append(f"below {high:g}")
+    raise InputError(f"{named(name)} must be a number {' and '.join(bounds) or 'that is finite'}, not {value!r}.")
 
 
 def whole(name: str, value: Any, least: int) -> int:
     """Return `value` if it is a whole number of at least `least`."""
     if between(name, value, least, closed=True) % 1:
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{named(name)} must be a whole number, not {value!r}.")
     return int(value)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from cate_tutorial.errors import InputError, suggest
+from cate_tutorial.notes import Note
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class External:
     margins: tuple[Margin, ...]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()  # what `notes` and `warnings` put into words
 
     @property
     def studies(self) -> list[str]:

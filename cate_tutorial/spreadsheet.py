@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from cate_tutorial.analysis.comparison import Comparison
+from cate_tutorial.results.comparison import Comparison
 
 
 def estimates(result: Comparison, interval: str) -> pd.DataFrame:

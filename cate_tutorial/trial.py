@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cate_tutorial.errors import count
+from cate_tutorial.method import measures
 from cate_tutorial.method.algebra import Array
+from cate_tutorial.method.measures import Measure
 from cate_tutorial.method.subgroups import Arms
+from cate_tutorial.notes import Note
 
 Level = tuple[str, str]  # a variable and one of its labels
 
@@ -52,6 +55,18 @@ class Trial:
     # Labels such as "NA" that were taken as missing, and the way to take some of them as real after all.
     doubtful: tuple[Level, ...] = ()
     keeping: Callable[[frozenset[Level]], "Trial"] | None = None
+    remarks: tuple[Note, ...] = ()  # what `notes` and `warnings` put into words
+    incomplete: int = 0  # rows left out for a missing value
+
+    @property
+    def measure(self) -> Measure:
+        """What kind of effect this is.
+
+        >>> import cate_tutorial as ct
+        >>> ct.datasets.star().trial.measure.name
+        'difference'
+        """
+        return measures.find("difference", self.binary)
 
     @property
     def estimable(self) -> Array:
@@ -87,7 +102,7 @@ class Trial:
 
     def __repr__(self) -> str:
         head = (
-            f"{self.name or 'Trial'}: {self.outcome}, {self.treated} minus {self.control}; "
+            f"{self.name or 'Trial'}: {self.outcome}, {self.measure.compare(self.treated, self.control)}; "
             f"{count(int(self.n.sum()), 'participant')} in {count(len(self.labels), 'subgroup')}."
         )
         table = self.table() if any(self.reasons) else self.table().drop(columns="reason")

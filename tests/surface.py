@@ -1,4 +1,4 @@
-"""What a user's program can rely on, a line for each thing. `python tests/surface.py` prints it, to store at a release."""
+"""What a user's program can rely on, a line each. `python tests/surface.py` prints it, to store at a release."""
 
 import inspect
 import json

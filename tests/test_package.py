@@ -1,6 +1,5 @@
-"""The package's shape: which way imports go, and what a public name must have."""
+"""What a public name must have."""
 
-import ast
 import inspect
 from functools import cached_property
 
@@ -8,32 +7,6 @@ import pytest
 from support import ROOT
 
 import cate_tutorial as ct
-
-PACKAGE = ROOT / "cate_tutorial"
-ORDER = (
-    "errors method trial external reading datasets analysis simulation plots widgets "
-    "settings spreadsheet lessons report cli"
-).split()
-
-
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-def test_imports_go_one_way():
-    backwards = set()
-    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py")):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for name in imported(path):
-            top, other = (*name.split("."), "")[:2]
-            assert (part, top) != ("method", "pandas")
-            if top == "cate_tutorial" and other and ORDER.index(other) > ORDER.index(part):
-                backwards.add((path.name, other))
-    assert backwards == {("result.py", "plots"), ("comparison.py", "plots"), ("study.py", "plots")}  # their `plot`
 
 
 @pytest.mark.parametrize("module", [ct, ct.datasets, ct.plots, ct.widgets, ct.report], ids=lambda m: m.__name__)

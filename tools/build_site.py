@@ -7,12 +7,13 @@ from pathlib import Path
 
 import nbformat
 from latex2mathml.converter import convert
+from markupsafe import Markup
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments.formatters import HtmlFormatter
 
 from cate_tutorial import lessons
-from cate_tutorial.report import pages
+from cate_tutorial.wording.rendering import render
 
 STYLE = """
 main { max-width: 51rem; }
@@ -65,16 +66,19 @@ def build(folder: Path) -> None:
                 if data.pop("text/markdown", None):  # a link to a file that only a run makes
                     data["text/plain"] = ""
         body = '<nav><a href="index.html">All lessons</a></nav>' + exporter.from_notebook_node(notebook)[0]
-        (folder / f"{path.stem}.html").write_text(pages.page(title, body, style), encoding="utf-8")
-        links.append(f"<p>{pages.tag('a', title, href=f'{path.stem}.html')}</p>")
+        (folder / f"{path.stem}.html").write_text(
+            render("page.html", title=title, body=Markup(body), style=Markup(style)), encoding="utf-8"
+        )
+        links.append(f'<p><a href="{path.stem}.html">{html.escape(title)}</a></p>')
     lead = "Six lessons on borrowing another trial's published margins. To move the sliders, open the notebooks."
-    index = pages.tag("h1", "cate-tutorial") + pages.tag("p", lead) + "".join(links)
-    (folder / "index.html").write_text(pages.page("cate-tutorial", index), encoding="utf-8")
+    index = Markup(f"<h1>cate-tutorial</h1><p>{lead}</p>{''.join(links)}")
+    (folder / "index.html").write_text(render("page.html", title="cate-tutorial", body=index), encoding="utf-8")
 
 
 def picture(png: str, text: str) -> str:
     """A figure, or a slider's still picture with its sentence."""
-    caption = "" if text.startswith("<Figure") else pages.tag("figcaption", f"In the notebook this has sliders. {text}")
+    said = f"<figcaption>In the notebook this has sliders. {html.escape(text)}</figcaption>"
+    caption = "" if text.startswith("<Figure") else said
     return f'<figure><img src="data:image/png;base64,{png}" alt="{html.escape(text.strip("<>"))}">{caption}</figure>'
 
 

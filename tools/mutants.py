@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 TESTS = ["test_paper.py", "test_method.py", "test_fit.py", "test_read_external.py", "test_simulation.py"]
 MISTAKES = {
     "HC0 for HC2": ("method/subgroups.py", "np.maximum(n - 1, 0))", "n)"),
-    "no covariate leverage": ("method/subgroups.py", " - dot(U, U)", ""),
+    "no covariate leverage": ("method/adjustment.py", " - dot(U, U)", ""),
     "swapped arms": (
         "method/subgroups.py",
         "self.mean[..., 1] - self.mean[..., 0]",
@@ -33,7 +33,7 @@ MISTAKES = {
     "Bonferroni for Holm": ("method/intervals.py", "np.arange(p.shape[-1], 0, -1)", "p.shape[-1]"),
     "compatibility forgets external noise": ("method/checks.py", "p.AVA + p.V_E", "p.AVA"),
     "n counts unestimated subgroups": ("analysis/fitting.py", "sizes.sum())", "trial.n.sum())"),
-    "every published interval is 95%": ("reading/uncertainty.py", "quantile(level)", "quantile(0.95)"),
+    "every published interval is 95%": ("reading/published/uncertainty.py", "quantile(level)", "quantile(0.95)"),
     "simulated variances are known": ("simulation/draws.py", " * rng.chisquare(df) / df", " * (df > 0)"),
 }
 

@@ -1,1 +1,1 @@
-"""fit() and Fit: where labels meet the arrays of method/."""
+"""Where labels meet the arrays of method/. Everything here returns numbers and coded notes."""

@@ -1,4 +1,4 @@
-"""Which of the trial's subgroups a published margin, or a user's description, refers to."""
+"""Which of the trial's subgroups a published margin refers to."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,75 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from cate_tutorial.analysis.vocabulary import Vocabulary
 from cate_tutorial.errors import InputError, listing, nearest, quoted, suggest
 from cate_tutorial.external import External, Margin
 from cate_tutorial.method.algebra import Array
-from cate_tutorial.reading.labels import key, means_everyone, name_key, text, without_aside, without_marks
-from cate_tutorial.reading.layouts import PANDAS_HINT
+from cate_tutorial.notes import Note, note, warning
+from cate_tutorial.reading.labels import key, means_everyone, name_key
+from cate_tutorial.reading.published.layouts import PANDAS_HINT
+from cate_tutorial.spelling import option
 from cate_tutorial.trial import Trial
-
-_OR = re.compile(r"\s*(?:,? (?:and/or|or|and) |[|+,;/&])\s*", re.IGNORECASE)
-
-
-class Vocabulary:
-    """A trial's variables and levels, under every name by which they can be asked for."""
-
-    def __init__(self, trial: Trial) -> None:
-        self.trial = trial
-        self.columns = dict(zip(trial.by, zip(*trial.labels, strict=True), strict=True))
-        self.variables = {name_key(name): name for name in trial.by}
-        self.labels = {name: list(dict.fromkeys(column)) for name, column in self.columns.items()}
-        self.known = {}
-        for name, labels in self.labels.items():
-            doubtful = [label for variable, label in trial.doubtful if variable == name]
-            codes = {code: label for code, label in trial.codes.get(name, {}).items() if label in labels}
-            self.known[name] = codes | {key(label): label for label in (*labels, *doubtful)}
-
-    def variable(self, name: str) -> str | None:
-        """The trial's name for a variable, if it uses that variable."""
-        return self.variables.get(name_key(name)) or self.variables.get(name_key(without_aside(text(name))))
-
-    def levels(self, variable: str, label: str) -> frozenset[str] | None:
-        """The levels that a label names: one, or several as in 'Black or African American or Asian'."""
-        known = self.known[variable]
-        label = label if key(label) in known else without_marks(label)
-        cuts = [cut.span() for cut in _OR.finditer(label)][:200]
-        reached: dict[int, frozenset[str]] = {0: frozenset()}
-        for end, following in (*cuts, (len(label), -1)):
-            for start in sorted(reached):  # the longest label that ends here wins
-                if level := known.get(key(label[start:end])):
-                    reached[following] = reached[start] | {level}
-                    break
-        return reached.get(-1) or (frozenset(self.labels[variable]) if means_everyone(label) else None)
-
-    def subgroup(self, description: Any) -> int:
-        """The position of the subgroup with these levels: a mapping, labels in order, or its name."""
-        by = self.trial.by
-        if isinstance(description, str) and description in self.trial.names:
-            return self.trial.names.index(description)
-        if not isinstance(description, Mapping):
-            labels = list(description) if isinstance(description, list | tuple) else [description]
-            if len(labels) != len(by):
-                raise InputError(f"There is no subgroup {description!r}. {suggest(description, self.trial.names)}")
-            description = dict(zip(by, labels, strict=True))
-        chosen = {}
-        for name, label in description.items():
-            if not (variable := self.variable(name)):
-                raise InputError(f"{name!r} is not a subgroup variable. {suggest(name, by)}")
-            if not (level := self.known[variable].get(key(label))):
-                raise InputError(
-                    f"{variable} has no level {text(label)!r}. {suggest(text(label), self.labels[variable])}"
-                )
-            chosen[variable] = level
-        if absent := [name for name in by if name not in chosen]:
-            raise InputError(f"{dict(description)!r} is not one subgroup. Also give a level of {quoted(absent)}.")
-        wanted = tuple(chosen[name] for name in by)
-        if wanted not in self.trial.labels:
-            raise InputError(
-                f"Nobody in the trial is in the subgroup {', '.join(wanted)}. "
-                f"{suggest(', '.join(wanted), self.trial.names)}"
-            )
-        return self.trial.labels.index(wanted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +48,8 @@ def keep_named_levels(trial: Trial, external: External) -> Trial:
     return trial.keeping(frozenset(named)) if named else trial
 
 
-def match(trial: Trial, external: External) -> tuple[list[Matched], list[str], list[str]]:
-    """The margins of the variables in use, with notes and warnings about the others."""
+def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
+    """The margins of the variables in use, with remarks about the others."""
     words = Vocabulary(trial)
     matched: list[Matched] = []
     unused: dict[str, list[tuple[str, Margin]]] = {}
@@ -141,16 +81,16 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[str], l
         matched.append(found)
     if unmatched:
         others = quoted(margin.name for margin, _ in unmatched[1:])
-        raise InputError(str(unmatched[0][1]) + f" Also unmatched: {others}." * bool(others))
+        raise InputError(str(unmatched[0][1]) + (f" Also unmatched: {others}." if others else ""))
     if not matched:
         first = next(iter(unused))
         raise InputError(
             f"No estimate from {listing(external.studies)} is for a variable in use: it has {quoted(unused)}. "
-            f"{suggest(first, trial.by, 'The trial has')} Use `rename` to match the names."
+            f"{suggest(first, trial.by, 'The trial has')} Use {option('rename')} to match the names."
         )
-    notes = [f"External rows for variables that are not in use were set aside: {listing(unused)}."] * bool(unused)
+    notes = [note("set_aside", variables=list(unused))] if unused else []
     uncovered = [name for name in trial.by if not any(name in found.levels for found in matched)]
-    return matched, notes, _misnamed(words, unused, uncovered)
+    return matched, notes + _misnamed(words, unused, uncovered)
 
 
 def _resolve(words: Vocabulary, margin: Margin) -> Matched:
@@ -163,7 +103,7 @@ def _resolve(words: Vocabulary, margin: Margin) -> Matched:
             raise InputError(
                 f"{margin.place}: {label!r} matches no level of {' or '.join(candidates)} in the trial. "
                 f"{suggest(label, [level for variable in candidates for level in words.labels[variable]])} "
-                "Correct it, match it with `rename`, or leave it out with `skip`."
+                f"Correct it, match it with {option('rename')}, or leave it out with {option('skip')}."
             )
         if len(hits) > 1 and not means_everyone(label):
             raise InputError(
@@ -176,7 +116,7 @@ def _resolve(words: Vocabulary, margin: Margin) -> Matched:
     return Matched(margin, {name: chosen[name] for name in words.trial.by if name in chosen}, members)
 
 
-def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]], uncovered: list[str]) -> list[str]:
+def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]], uncovered: list[str]) -> list[Note]:
     """A variable that was set aside may be one of the trial's under another name."""
     warnings = []
     for name, rows in unused.items():
@@ -185,19 +125,12 @@ def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]],
         if alike in fitting and not re.search(r"\d", name):
             raise InputError(
                 f"{rows[0][1].place}: the trial has no variable {name!r}. Did you mean {alike!r}? "
-                "Correct it, match it with `rename`, or leave it out with `skip`."
+                f"Correct it, match it with {option('rename')}, or leave it out with {option('skip')}."
             )
         if guess := next(
-            (v for v in uncovered if v in fitting or v == alike or name_key(v) in name_key(name).split()),
-            None,
+            (v for v in uncovered if v in fitting or v == alike or name_key(v) in name_key(name).split()), None
         ):
-            warnings.append(
-                f"The external rows for {name!r} were set aside. If that is the trial's "
-                f"{guess!r}, match them with `rename`."
-            )
+            warnings.append(warning("maybe_misnamed", theirs=name, ours=guess))
     if unused and uncovered and not warnings:
-        return [
-            f"No external row is for {quoted(uncovered)}, and the rows for {quoted(unused)} were set aside. "
-            "If these are two names for one variable, match them with `rename`."
-        ]
+        return [warning("uncovered_and_set_aside", ours=uncovered, theirs=list(unused))]
     return warnings

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cate_tutorial.analysis.result import Fit
+from cate_tutorial.analysis.fitted import Fitted
+from cate_tutorial.analysis.inference import contrast_rows, subgroup_rows
 from cate_tutorial.method import intervals
 from cate_tutorial.method.algebra import Array, variances
 
@@ -13,35 +14,26 @@ _STEPS, _HALVINGS, _REACH = 400, 20, 10
 _ELEMENTS = 2_000_000
 
 
-def tipping_points(fit: Fit, contrasts: Any) -> pd.DataFrame:
+def tipping_points(fit: Fitted, contrasts: Any) -> pd.DataFrame:
     """See `Fit.tipping_points`. A conclusion can change and change back, so a grid comes before bisection."""
     trial, p = fit.trial, fit.problem
-    families = [(np.eye(len(p.tau))[fit._shown[trial.estimable]], list(np.array(trial.names)[fit._shown]), False)]
+    families = [(subgroup_rows(fit), list(np.array(trial.names)[fit.shown]), False)]
     if contrasts:
-        C, pairs = fit._contrasts(contrasts)
-        families.append((C, [f"{first} minus {second}" for first, second in pairs], True))
-    margins = fit.margins()[fit.used]
-    gap = np.abs(margins.external.to_numpy() - fit.A @ p.tau).max(initial=0)
+        C, pairs = contrast_rows(fit, contrasts)
+        families.append((C, [trial.measure.compare(*pair) for pair in pairs], True))
+    published = np.array([found.margin.estimate for found in fit.matched])[fit.used]
+    gap = np.abs(published - fit.A @ p.tau).max(initial=0)
     searched = gap + _REACH * np.sqrt(variances(fit.A, p.V).max(initial=0))
     tables = []
     for C, names, adjusted in families:
         down, up = (_first_change(fit, C, adjusted, side * searched) for side in (-1, 1))
         now = _concluded(fit, C, adjusted, np.zeros(1))[0]
-        tables.append(
-            pd.DataFrame(
-                {
-                    "target": names,
-                    "differs_from_zero": now,
-                    "shift_down": down,
-                    "shift_up": up,
-                    "searched": searched,
-                }
-            )
-        )
+        columns = {"target": names, "differs_from_zero": now, "shift_down": down, "shift_up": up, "searched": searched}
+        tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 
-def _concluded(fit: Fit, C: Array, adjusted: bool, shifts: Array) -> Array:
+def _concluded(fit: Fitted, C: Array, adjusted: bool, shifts: Array) -> Array:
     """Whether each row of C differs from 0 at each shift, (shifts, K)."""
     chunks = np.array_split(shifts, min(len(shifts), 1 + len(shifts) * len(C) * fit.problem.q // _ELEMENTS))
     p = np.concatenate(
@@ -53,7 +45,7 @@ def _concluded(fit: Fit, C: Array, adjusted: bool, shifts: Array) -> Array:
     return (intervals.holm(p) if adjusted else p) < 1 - fit.level
 
 
-def _first_change(fit: Fit, C: Array, adjusted: bool, farthest: float) -> Array:
+def _first_change(fit: Fitted, C: Array, adjusted: bool, farthest: float) -> Array:
     grid = farthest * np.linspace(0, 1, _STEPS + 1) ** 2  # finest near 0, where it matters
     concluded = _concluded(fit, C, adjusted, grid)
     changed = concluded != concluded[0]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cate_tutorial.api.tables import read_external
+from cate_tutorial.api.trials import read_trial
 from cate_tutorial.errors import choose
 from cate_tutorial.external import External
 from cate_tutorial.reading.labels import as_list
-from cate_tutorial.reading.published import read_external
-from cate_tutorial.reading.trials import read_trial
 from cate_tutorial.trial import Trial
 
 __all__ = ["Example", "credit", "margins", "obesity", "opt", "participants", "path", "star"]

@@ -1,13 +1,12 @@
-"""The five estimators. Each takes a Problem and the external estimates γ (..., q)."""
+"""The estimators, and the table that lists them. γ is (..., q)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from cate_tutorial.method.algebra import Array, apply, dot, ratio, variances
 from cate_tutorial.method.restrictions import Problem
-
-METHODS = ("unconstrained", "constrained", "james_stein", "empirical_bayes", "ridge")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,20 +85,35 @@ def ridge(p: Problem, gamma: Array) -> Estimate:
     return Estimate(p.tau + apply(K, p.gap(gamma)), J, p.V, external=K @ p.V_E @ K.mT)
 
 
-def estimate_all(p: Problem, gamma: Array, nu: Array) -> dict[str, Estimate]:
-    """Every estimator, under its name in METHODS."""
-    return {
-        "unconstrained": unconstrained(p),
-        "constrained": constrained(p, gamma),
-        "james_stein": james_stein(p, gamma, nu),
-        "empirical_bayes": empirical_bayes(p, gamma),
-        "ridge": ridge(p, gamma),
-    }
-
-
 def _step(p: Problem, delta: Array, share: Array, fall: Array) -> Estimate:
     """τ̂ + share × δ, where `fall` is minus the gradient of the share in δ."""
     J = np.einsum("...i,...j->...ij", delta, apply(p.M.mT, fall))
     J -= share[..., None, None] * p.M
     J += np.eye(delta.shape[-1])
     return Estimate(p.tau + share[..., None] * delta, J, p.V, omega=1 - share)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A function of a Problem, its name in words, and which of γ and ν it takes."""
+
+    function: Callable[..., Estimate]
+    title: str
+    takes: tuple[str, ...] = ("gamma",)
+    needs_errors: bool = False  # it is left out when the external estimates have none
+
+
+ESTIMATORS = {
+    "unconstrained": Estimator(unconstrained, "Trial alone", takes=()),
+    "constrained": Estimator(constrained, "Constrained"),
+    "james_stein": Estimator(james_stein, "James–Stein", takes=("gamma", "nu")),
+    "empirical_bayes": Estimator(empirical_bayes, "Empirical Bayes"),
+    "ridge": Estimator(ridge, "Ridge", needs_errors=True),
+}
+METHODS = tuple(ESTIMATORS)
+
+
+def estimate_all(p: Problem, gamma: Array, nu: Array) -> dict[str, Estimate]:
+    """Every estimator, under its name."""
+    given = {"gamma": gamma, "nu": nu}
+    return {method: row.function(p, *(given[name] for name in row.takes)) for method, row in ESTIMATORS.items()}

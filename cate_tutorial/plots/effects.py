@@ -1,6 +1,6 @@
 """The forest plot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from cate_tutorial.analysis.comparison import Comparison
-from cate_tutorial.analysis.result import Fit
-from cate_tutorial.analysis.sentences import INTERVAL_NAMES, METHOD_NAMES, Digits, percent
+from cate_tutorial.analysis import tables
+from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.errors import InputError, choose
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.method.intervals import equal_tailed
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, inches, themed, wrap
 from cate_tutorial.reading.labels import as_list
+from cate_tutorial.wording.digits import Digits, percent
+from cate_tutorial.wording.names import INTERVAL_NAMES, METHOD_NAMES
 
 _LINE = 0.17  # inches for a line of text
 _APART = 0.125  # inches between one subgroup's methods
@@ -26,7 +27,7 @@ _FIGURES = ["estimate", "conf_low", "conf_high"]
 
 @themed
 def forest(
-    result: Fit | Comparison,
+    result: Fitted | Mapping[str, Fitted],
     methods: str | Sequence[str] = ("unconstrained", "james_stein"),
     interval: str = "wald",
     *,
@@ -40,7 +41,7 @@ def forest(
     >>> forest(ct.fit(*ct.datasets.star()), methods="all")
     <Figure: forest>
     """
-    fits = [result] if isinstance(result, Fit) else list(result.values())
+    fits = [result] if isinstance(result, Fitted) else list(result.values())
     plot = Forest(fits, methods, interval, welch)
     for ax, fit in zip(plot.figure.axes, fits, strict=True):
         plot.mark(ax, fit)
@@ -52,15 +53,15 @@ class Forest:
 
     def __init__(
         self,
-        fits: list[Fit],
+        fits: list[Fitted],
         methods: str | Sequence[str],
         interval: str,
         welch: bool,
         limits: tuple[float, float] | None = None,
     ) -> None:
         self.trial, self.interval, self.welch = fits[0].trial, interval, welch
-        tables = [self._rows(fit) for fit in fits]
-        kinds = {method: rows["interval"].iloc[0] for table in tables for method, rows in table.items()}
+        panels = [self._rows(fit) for fit in fits]
+        kinds = {method: rows["interval"].iloc[0] for table in panels for method, rows in table.items()}
         everything = isinstance(methods, str) and methods == "all"
         self.methods = list(kinds) if everything else [choose("A method", m, list(kinds)) for m in as_list(methods)]
         if not self.methods:
@@ -68,8 +69,8 @@ class Forest:
         published = [_published(fit) for fit in fits]
         self.margins = list(dict.fromkeys(name for names, _ in published for name in names))
         limits = limits or _limits(
-            tables[0]["unconstrained"][_FIGURES].to_numpy(),
-            [table[method][_FIGURES].to_numpy() for table in tables for method in self.methods if method in table],
+            panels[0]["unconstrained"][_FIGURES].to_numpy(),
+            [table[method][_FIGURES].to_numpy() for table in panels for method in self.methods if method in table],
             np.concatenate([figures for _, figures in published]),
         )
         self.figure = self._frame(fits, limits)
@@ -78,7 +79,7 @@ class Forest:
         handles = [Line2D([], [], color=COLOURS[method], marker=MARKERS[method], ms=5) for method in names]
         self.figure.legend(handles, list(names.values()), loc="lower right", ncols=3, borderaxespad=0.2)
 
-    def mark(self, ax: Axes, fit: Fit) -> None:
+    def mark(self, ax: Axes, fit: Fitted) -> None:
         """Draw one study's estimates and margins."""
         table, digits, G = self._rows(fit), Digits.of(self.trial), len(self.trial.labels)
         ax.annotate(self._heading(fit), (0, 1), (0, 5), "axes fraction", "offset points", size=10, va="bottom")
@@ -101,18 +102,18 @@ class Forest:
                     bbox={"fc": "white", "lw": 0, "pad": 1},
                 )
 
-    def _rows(self, fit: Fit) -> dict[str, pd.DataFrame]:
-        rows = {str(method): part for method, part in fit.tidy(self.interval).groupby("method", sort=False)}
-        return rows | {"unconstrained": fit.tidy("welch").query("method == 'unconstrained'")} if self.welch else rows
+    def _rows(self, fit: Fitted) -> dict[str, pd.DataFrame]:
+        rows = {str(method): part for method, part in tables.tidy(fit, self.interval).groupby("method", sort=False)}
+        return rows | {"unconstrained": tables.of_method(fit, "unconstrained", "welch")} if self.welch else rows
 
-    def _heading(self, fit: Fit) -> str:
-        weight = f" (ω\xa0=\xa0{fit.omega:.2f})" * ("james_stein" in self.methods)
+    def _heading(self, fit: Fitted) -> str:
+        weight = f" (ω\xa0=\xa0{fit.omega:.2f})" if "james_stein" in self.methods else ""
         return wrap(
             f"With margins from {fit.study}{weight}" if self.methods != ["unconstrained"] else "The trial alone",
             int(self.panel * 12),
         )
 
-    def _frame(self, fits: list[Fit], limits: tuple[float, float]) -> Picture:
+    def _frame(self, fits: list[Fitted], limits: tuple[float, float]) -> Picture:
         trial, G = self.trial, len(self.trial.labels)
         labels = [wrap(name, 32) for name in (*trial.names, "External margins", *self.margins)]
         heights = _LINE * np.array([len(label.splitlines()) for label in labels]) + 0.06
@@ -124,7 +125,7 @@ class Forest:
         self.panel = (width - left - 0.1) / len(fits)
         title = wrap(trial.name, int(width * 10))
         axis = wrap(
-            f"Effect on {trial.outcome}: {trial.treated} minus {trial.control}, "
+            f"Effect on {trial.outcome}: {trial.measure.compare(trial.treated, trial.control)}, "
             f"with {percent(fits[0].level)} intervals",
             int(width * 11),
         )
@@ -137,7 +138,8 @@ class Forest:
         write(0.1, height - 0.08, title, va="top", weight="bold", size=11)
         write(width - 0.2, bottom - 0.33, axis, ha="right", va="top")
         for i, label in enumerate(labels):
-            write(0.1, bottom + body - self.y[i] - 0.04 * (i == G), label, weight="bold" if i == G else "normal")
+            drop, weight = (0.04, "bold") if i == G else (0, "normal")
+            write(0.1, bottom + body - self.y[i] - drop, label, weight=weight)
         for y, size in zip([-0.15, *self.y], ["n", *(f"{n:,}" for n in trial.n)], strict=False):
             write(left - 0.15, bottom + body - y, size, ha="right", color=FAINT)
         for k in range(len(fits)):
@@ -153,9 +155,9 @@ class Forest:
         return figure
 
 
-def _published(fit: Fit) -> tuple[list[str], Array]:
+def _published(fit: Fitted) -> tuple[list[str], Array]:
     """The used margins' names, and their estimates and limits."""
-    rows = fit.margins()[fit.used]
+    rows = tables.margins(fit)[fit.used]
     names = rows["margin"] + " (" + rows["study"] + ")" if len(fit.external.studies) > 1 else rows["margin"]
     limits = equal_tailed(rows["external"], rows["external_std_error"].fillna(0), fit.level)
     return list(names), np.column_stack([rows["external"], *limits])

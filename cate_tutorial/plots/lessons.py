@@ -83,7 +83,7 @@ def histograms(
         ax.set_title(wrap(str(name), 80 // across), size=10)
     for ax in axes[table.shape[1] :]:
         ax.remove()
-    figure.supxlabel(xlabel + " (curve: a normal with the same mean and variance)" * normal, size=10)
+    figure.supxlabel(f"{xlabel} (curve: a normal with the same mean and variance)" if normal else xlabel, size=10)
     return figure
 
 

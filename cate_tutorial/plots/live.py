@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cate_tutorial.analysis.result import Fit
-from cate_tutorial.analysis.sentences import METHOD_NAMES
+from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.plots.studies import RISK_AXIS, RULE_LINES, SAFE_BAND, band, mark_range, shift_axis
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, themed
-from cate_tutorial.simulation.study import Study
+from cate_tutorial.simulation.study import Simulated
+from cate_tutorial.wording.names import METHOD_NAMES
 
 _REACH = 1.5  # of the axis of errors
 _SIZES = {"unconstrained": 7, "james_stein": 10, "constrained": 7}
@@ -54,10 +54,10 @@ def trial_frame(names: list[str], nu_end: float) -> Picture:
     return figure
 
 
-def mark_trial(figure: Picture, fit: Fit, truth: Array) -> None:
+def mark_trial(figure: Picture, fit: Fitted, truth: Array) -> None:
     """One trial's three estimates. One that is off the axis is drawn hollow at its end."""
     ax, rows = figure.axes[0], np.arange(len(truth))
-    errors = {method: fit._estimates[method].value - truth for method in _SIZES}
+    errors = {method: fit.estimates[method].value - truth for method in _SIZES}
     ax.hlines(rows, errors["unconstrained"], errors["constrained"], color="#bbbbbb", lw=1.5)
     for method, error in errors.items():
         shown = np.clip(error, -0.98 * _REACH, 0.98 * _REACH)
@@ -73,12 +73,12 @@ def mark_trial(figure: Picture, fit: Fit, truth: Array) -> None:
             )
     for g, n in enumerate(fit.trial.n):
         ax.text(-0.98 * _REACH, g - 0.22, f"n = {n}", va="center", size=8.5, color=FAINT)
-    mark_range(figure.axes[1], {rule: fit._facts[f"nu_{rule}"] for rule in ("paper", "sharp")})
+    mark_range(figure.axes[1], {rule: fit.facts[f"nu_{rule}"] for rule in ("paper", "sharp")})
     _mark_nu(figure, fit.nu)
 
 
 @themed
-def risk_frame(study: Study, limits: tuple[float, float]) -> Picture:
+def risk_frame(study: Simulated, limits: tuple[float, float]) -> Picture:
     """Relative risk against e, with the harmful side shaded."""
     figure, ax = _with_ruler(study.nu_grid[-1], top=0.97)
     ax.axhspan(1, limits[1], color=_MISS, alpha=0.08, lw=0)

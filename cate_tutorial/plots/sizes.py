@@ -1,19 +1,21 @@
 """The map of subgroup sizes, with the external margins along its edges."""
 
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 import seaborn as sns
 
-from cate_tutorial.analysis.comparison import Comparison
-from cate_tutorial.analysis.result import Fit
-from cate_tutorial.analysis.sentences import Digits, percent
+from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, Picture, inches, themed, wrap
+from cate_tutorial.wording.digits import Digits, percent
 
 _LINE = 0.16
 _MOST_COLUMNS = 4
 
 
 @themed
-def subgroup_map(result: Fit | Comparison) -> Picture:
+def subgroup_map(result: Fitted | Mapping[str, Fitted]) -> Picture:
     """People in each subgroup, with each published effect beside its row or under its column.
 
     The variable with the fewest levels goes across. A margin that fits no edge is listed underneath.
@@ -22,8 +24,8 @@ def subgroup_map(result: Fit | Comparison) -> Picture:
     >>> subgroup_map(ct.compare(*ct.datasets.opt()))
     <Figure: subgroup map>
     """
-    fits = [result] if isinstance(result, Fit) else list(result.values())
-    trial, digits = result.trial, Digits.of(result.trial)
+    fits = [result] if isinstance(result, Fitted) else list(result.values())
+    trial, digits = fits[0].trial, Digits.of(fits[0].trial)
     levels = [list(dict.fromkeys(column)) for column in zip(*trial.labels, strict=True)]
     across = min(reversed(range(len(levels))), key=lambda i: len(levels[i]))
     if len(levels) == 1 or len(levels[across]) > _MOST_COLUMNS:
@@ -51,7 +53,8 @@ def subgroup_map(result: Fit | Comparison) -> Picture:
 
     row_labels, column_labels = [wrap(row, 24) for row in rows], [wrap(column, 18) for column in columns]
     edges, feet = (
-        ["\n".join(texts) or "none" * any(side.values()) for texts in side.values()] for side in (beside, under)
+        ["\n".join(texts) or ("none" if any(side.values()) else "") for texts in side.values()]
+        for side in (beside, under)
     )
     cell_width = max(1.2, *(inches(text, 9.5) + 0.2 for text in (*feet, *column_labels)))
     cell_height = max(
@@ -94,38 +97,13 @@ def subgroup_map(result: Fit | Comparison) -> Picture:
         yticklabels=row_labels,
     )
     ax.tick_params(length=0, labelrotation=0, labeltop=True, labelbottom=False, labelsize=10)
+    write = partial(ax.annotate, textcoords="offset points", size=9, color=INK, annotation_clip=False)
     for i, text in enumerate(edges):
-        ax.annotate(
-            text,
-            (len(columns), i + 0.5),
-            (6, 0),
-            textcoords="offset points",
-            va="center",
-            size=9,
-            color=INK,
-            annotation_clip=False,
-        )
+        write(text, (len(columns), i + 0.5), (6, 0), va="center")
     for j, text in enumerate(feet):
-        ax.annotate(
-            text,
-            (j + 0.5, len(rows)),
-            (0, -5),
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            size=9,
-            color=INK,
-            annotation_clip=False,
-        )
-    ax.annotate(
-        "Published effect" * any(edges),
-        (len(columns), 0),
-        (6, 5),
-        textcoords="offset points",
-        size=9,
-        color=FAINT,
-        annotation_clip=False,
-    )
+        write(text, (j + 0.5, len(rows)), (0, -5), ha="center", va="top")
+    if any(edges):
+        write("Published effect", (len(columns), 0), (6, 5), color=FAINT)
     figure.text(0.1 / width, 1 - 0.08 / height, title, va="top", weight="bold", size=11)
     figure.text(0.1 / width, 0.08 / height, key, size=8.5, color="#555555")
     return figure

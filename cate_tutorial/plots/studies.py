@@ -8,13 +8,13 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from cate_tutorial.analysis.sentences import INTERVAL_NAMES, METHOD_NAMES
 from cate_tutorial.errors import choose
 from cate_tutorial.method.estimators import METHODS
 from cate_tutorial.plots.lessons import histograms
 from cate_tutorial.plots.theme import COLOURS, DASHES, FAINT, INK, Picture, themed, wrap
 from cate_tutorial.reading.labels import as_list
-from cate_tutorial.simulation.study import Study
+from cate_tutorial.simulation.study import Simulated
+from cate_tutorial.wording.names import INTERVAL_NAMES, METHOD_NAMES
 
 _MOST_PANELS = 12
 _ADAPTIVE = ("james_stein", "empirical_bayes")
@@ -45,7 +45,7 @@ _LINES = {
 
 @themed
 def study(
-    study: Study,
+    study: Simulated,
     table: str = "risk",
     *,
     methods: str | Sequence[str] | None = None,
@@ -94,7 +94,7 @@ def study(
     return figure
 
 
-def shift_axis(study: Study) -> str:
+def shift_axis(study: Simulated) -> str:
     """The name of the axis of incompatibility."""
     return (
         "Incompatibility e"
@@ -116,7 +116,7 @@ def mark_range(ax: Axes, known: Mapping[str, float]) -> None:
         ax.axvline(known[rule], **style)
 
 
-def _lines(study: Study, table: str, rows: pd.DataFrame, panels: list[str]) -> Picture:
+def _lines(study: Simulated, table: str, rows: pd.DataFrame, panels: list[str]) -> Picture:
     spec, across = _LINES[table], min(len(panels), 2 if len(panels) < 9 else 3) or 1
     down = -(-len(panels) // across) or 1
     figure = Picture(7.5, 1.4 + 1.7 * down if panels else 3.8)
@@ -136,7 +136,9 @@ def _lines(study: Study, table: str, rows: pd.DataFrame, panels: list[str]) -> P
                     "--" if kind == "welch" or (kind and method == "james_stein") else DASHES[method],
                 )
             )
-            label = INTERVAL_NAMES[kind] if kind in ("fab", "welch") else METHOD_NAMES[method] + " (Wald)" * bool(kind)
+            label = INTERVAL_NAMES[kind] if kind in ("fab", "welch") else METHOD_NAMES[method]
+            if kind == "wald":
+                label += " (Wald)"
             band(
                 ax,
                 part["incompatibility"],
@@ -161,7 +163,7 @@ def _lines(study: Study, table: str, rows: pd.DataFrame, panels: list[str]) -> P
     return figure
 
 
-def _by_nu(study: Study, chosen: list[float]) -> Picture:
+def _by_nu(study: Simulated, chosen: list[float]) -> Picture:
     rows, grid = study.risk_by_nu(), study.incompatibility
     picks = np.unique([np.abs(grid - e).argmin() for e in chosen or np.quantile(grid, [0, 0.2, 0.4, 1])])
     figure = Picture(7.5, 3.8)

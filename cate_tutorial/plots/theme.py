@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+from itertools import cycle
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
@@ -14,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from PIL import Image
+
+from cate_tutorial.method.estimators import METHODS
 
 _PALETTE = sns.color_palette("colorblind")
 INK, FAINT = "#222222", "#777777"
@@ -41,6 +44,9 @@ DASHES: dict[str, Any] = {
     "empirical_bayes": "-.",
     "ridge": (0, (5, 1, 1, 1, 1, 1)),
 }
+# An estimator with no style of its own takes the next of these.
+for _method, _colour, _marker in zip(sorted(set(METHODS) - set(COLOURS)), cycle(_PALETTE[5:]), cycle("Xp*h")):
+    COLOURS[_method], MARKERS[_method], DASHES[_method] = _colour, _marker, "--"
 SERIES = [
     (_PALETTE[i], dashes) for i, dashes in zip((0, 3, 2, 4, 1), ("-", "--", "-.", DASHES["ridge"], ":"), strict=True)
 ]

@@ -1,8 +1,7 @@
-"""Files and data frames in, Trial and External out. docs/inputs.md shows every layout.
+"""Files and data frames in, cleaned rows and margins out. Nothing here estimates. docs/inputs.md shows every layout.
 
-sheets, files      bytes -> rows of cells -> a Table
-numbers, labels    cells -> numbers, or levels
-columns            the steps that every layout of trial data shares
-participants, summaries -> trials            read_trial
-headers, layouts, uncertainty -> published   read_external
+labels, numbers    cells -> levels, or numbers
+files/             bytes -> a grid of cells, or typed columns
+trial/             rows -> who is analysed, in which subgroup and arm
+published/         a grid -> margins
 """

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cate_tutorial.errors import InputError
+from cate_tutorial.notes import Note, warning
 from cate_tutorial.reading.labels import DASHES, text
+from cate_tutorial.spelling import option
 
 Numbers = tuple[float, ...]
 Reader = Callable[[str, str], Numbers | None]  # (cell, decimal mark) -> its numbers, if it has that form
@@ -104,7 +106,7 @@ class Style:
 
 def parse(
     cells: Sequence[Any], readers: Sequence[Reader], place: Callable[[int], str], style: Style, cure: str = ""
-) -> tuple[list[Numbers], list[str]]:
+) -> tuple[list[Numbers], list[Note]]:
     """Read cells that share one decimal mark. Returns their numbers, and a warning if the mark was a guess.
 
     A cell such as '1,204' reads both ways. The other cells settle it, or failing them the delimiter.
@@ -135,8 +137,7 @@ def parse(
         if style.delimiter not in (",", ";") or len(commas) < len(unsure):
             raise _ambiguous(cells[commas[0]], place(commas[0]))
         mark = "," if style.delimiter == ";" else "."
-        meaning = "decimal marks" if mark == "," else "thousands separators"
-        warnings = [f"{place(commas[0])} and others: commas were read as {meaning}. If they are not, set `decimal`."]
+        warnings = [warning("decimal_commas" if mark == "," else "thousands_commas", place=place(commas[0]))]
     elif unsure and style.delimiter == ";":
         raise _ambiguous(cells[unsure[0]], place(unsure[0]))
     return [reading[mark] or () for reading in readings], warnings
@@ -154,6 +155,6 @@ def _read(cell: Any, reader: Reader, mark: str) -> Numbers | None:
 def _ambiguous(cell: str, place: str) -> InputError:
     return InputError(
         f"{place}: {text(cell)!r} could hold a decimal mark or a thousands separator. "
-        "Say which is the decimal mark: set `decimal` to '.' or ','.",
+        f"Say which is the decimal mark: set {option('decimal')} to '.' or ','.",
         text(cell),
     )

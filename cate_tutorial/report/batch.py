@@ -7,11 +7,15 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
-from cate_tutorial.errors import InputError, count, whole
-from cate_tutorial.report import config, pages, run, saving
+from markupsafe import Markup
+
+from cate_tutorial.errors import InputError, whole
+from cate_tutorial.report import config, run, saving
+from cate_tutorial.report.filling import filled
 from cate_tutorial.settings import Settings
+from cate_tutorial.spelling import spelled
+from cate_tutorial.wording.rendering import render
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def write_reports(
     """
     plan, out = config.load(Path(file)), Path(out)
     if not plan.batch:
-        return [write_one(Settings.of(plan.trials[0], plan.folder), out, template)]
+        return [write_planned(plan.trials[0], plan.folder, out, template)]
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -58,7 +62,7 @@ def write_reports(
             folder = out / config.folder_name(options["name"])
             if folder.is_symlink():
                 raise InputError(f"{folder.name} is a link, which could lead outside the output folder. Remove it.")
-            return write_one(Settings.of(options, plan.folder), folder, template)
+            return write_planned(options, plan.folder, folder, template)
         except Exception as error:  # whatever is wrong with one trial, the others go on
             return Outcome(options["name"], error=error)
 
@@ -76,36 +80,32 @@ def write_reports(
     return outcomes
 
 
+def write_planned(options: dict[str, Any], start: Path, out: Path, template: str | os.PathLike[str] | None) -> Outcome:
+    """Write one report of a settings file, whose paths begin at `start`."""
+    with spelled("yaml", {}):
+        return write_one(Settings.of(options, start), out, template)
+
+
 def write_one(settings: Settings, out: Path, template: str | os.PathLike[str] | None) -> Outcome:
     """Write one report, and sum it up."""
     result = run.write(settings, out, template)
-    from cate_tutorial.report.wording import headline
-
-    return Outcome(settings.name or "", out / "report.html", headline(result, settings), result.warnings)
+    headline = Markup(filled("headline", result, settings)).unescape()
+    return Outcome(settings.name or "", out / "report.html", headline, result.warnings)
 
 
 def _index(outcomes: list[Outcome], out: Path) -> str:
-    failed = sum(outcome.error is not None for outcome in outcomes)
-    body = [
-        pages.tag("h1", "Subgroup reports"),
-        pages.tag("p", f"{count(len(outcomes) - failed, 'report')} written, {failed} failed."),
-    ]
+    entries = []
     for outcome in outcomes:
         folder = config.folder_name(outcome.name)
-        if outcome.error is None:
-            link = pages.tag("a", outcome.name, href=f"{quote(folder)}/report.html")
-            body += [
-                f"<h2>{link}</h2>",
-                pages.tag("p", outcome.headline),
-                pages.callout("Warning", outcome.warnings),
-            ]
-        else:
-            message, cell = (
-                str(outcome.error) or type(outcome.error).__name__,
-                getattr(outcome.error, "cell", None),
-            )
-            if cell:  # a participant's value or identifier stays on the terminal
-                message = message.replace(repr(cell) if repr(cell) in message else cell, "[value withheld]")
-            stale = ["Its folder still holds the report of an earlier run."] * (out / folder / "report.html").exists()
-            body += [pages.tag("h2", outcome.name), pages.callout("Failed", [" ".join([message, *stale])])]
-    return pages.page("Subgroup reports", "\n".join(body))
+        stale = (out / folder / "report.html").exists()
+        entries.append(vars(outcome) | {"folder": folder, "stale": stale, "error": _for_the_page(outcome.error)})
+    return render("index.html", title="Subgroup reports", entries=entries)
+
+
+def _for_the_page(error: Exception | None) -> str:
+    if error is None:
+        return ""
+    message = str(error) or type(error).__name__
+    if cell := getattr(error, "cell", None):  # a participant's value or identifier stays on the terminal
+        return message.replace(repr(cell) if repr(cell) in message else cell, "[value withheld]")
+    return message

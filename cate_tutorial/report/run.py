@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from cate_tutorial import spreadsheet
-from cate_tutorial.analysis.comparison import Comparison
-from cate_tutorial.errors import InputError, suggest
-from cate_tutorial.reading.headers import mentions_percent
+from cate_tutorial.errors import InputError
 from cate_tutorial.report import config, pages, saving
+from cate_tutorial.report.checks import checked
+from cate_tutorial.report.parameters import for_template
+from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.settings import Settings
 
 TEMPLATE = Path(__file__).with_name("template.ipynb")
@@ -41,7 +42,7 @@ def write(settings: Settings, out: Path, template: str | os.PathLike[str] | None
     result = checked(settings)
     notebook = read_template(template)
     saving.check_targets(out, _FILES, protected=[*settings.inputs(), os.fspath(template or TEMPLATE)])
-    executed = execute(notebook, settings.given())
+    executed = execute(notebook, for_template(settings, notebook))
     table = spreadsheet.estimates(result, settings.interval)
     for kind in ("wald", "welch"):  # every interval that the page shows
         other = spreadsheet.estimates(result, kind).query("interval == @kind")
@@ -54,25 +55,6 @@ def write(settings: Settings, out: Path, template: str | os.PathLike[str] | None
         config.dump(settings, out),
     )
     saving.save(out, dict(zip(_FILES, contents, strict=True)))
-    return result
-
-
-def checked(settings: Settings) -> Comparison:
-    """Read and fit, and try all else in the settings that could be wrong."""
-    result = settings.analyse()
-    if settings.contrasts:
-        result.contrast(settings.contrasts)
-    if isinstance(settings.citation, Mapping):
-        studies = [study for fit in result.values() for study in fit.external.studies]
-        if unknown := [study for study in settings.citation if study not in studies]:
-            raise InputError(f"`citation` names the study {unknown[0]!r}. {suggest(unknown[0], studies)}")
-    if result.trial.binary and mentions_percent(settings.units):
-        raise InputError(
-            f"`units` is {settings.units!r}, but the effects on a yes/no outcome are proportions, "
-            "in which 0.05 is 5 percentage points. Leave `units` out."
-        )
-    if 0 < settings.replications < 100:
-        raise InputError(f"`replications` is {settings.replications}. Give at least 100, or 0 for no simulation.")
     return result
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from cate_tutorial.errors import InputError
-from cate_tutorial.reading.files import is_pasted
+from cate_tutorial.reading.files.sources import is_pasted
 
 
 def check_targets(out: Path, names: Iterable[str], protected: Iterable[str] = ()) -> None:

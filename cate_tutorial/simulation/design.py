@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.analysis.options import checked_nu, checked_weights
-from cate_tutorial.analysis.result import Fit
 from cate_tutorial.errors import InputError, between, choose, whole
 from cate_tutorial.external import External
-from cate_tutorial.method.algebra import Array
+from cate_tutorial.method import restrictions
+from cate_tutorial.method.algebra import Array, diag, variances
 from cate_tutorial.method.restrictions import MIN_SUPPORT
-from cate_tutorial.method.subgroups import summarise
-from cate_tutorial.reading.files import Format, Source
-from cate_tutorial.reading.grouping import Request
-from cate_tutorial.reading.labels import as_list
-from cate_tutorial.reading.participants import read_participants
-from cate_tutorial.reading.published import read_external
-from cate_tutorial.simulation import draws, population
+from cate_tutorial.method.subgroups import Arms, summarise
+from cate_tutorial.reading.files.sources import Format, Source
+from cate_tutorial.reading.published.studies import TableRequest, read_studies
+from cate_tutorial.reading.trial.participants import read_participants
+from cate_tutorial.reading.trial.request import Request
+from cate_tutorial.simulation import draws
+from cate_tutorial.simulation.moderators import Subgroups, cross_moderators, find_margins, one_each
 from cate_tutorial.simulation.population import Population
 
 
@@ -85,7 +86,7 @@ class Design:
     nu: str | float = "paper"
     min_support: float = MIN_SUPPORT
     # A real trial's subgroups, in place of `prevalence`, and its outcomes by cell, in place of `outcome`.
-    subgroups: population.Subgroups | None = field(default=None, repr=False)
+    subgroups: Subgroups | None = field(default=None, repr=False)
     pools: Sequence[Array] | None = field(default=None, repr=False)
     population: Population = field(init=False, repr=False)
 
@@ -96,11 +97,11 @@ class Design:
         between("min_support", self.min_support, 0, 1, closed=True)
         whole("external_n", self.external_n, 1)
         object.__setattr__(self, "n", whole("n", self.n, 4))
-        object.__setattr__(self, "population", population.build(self))
+        object.__setattr__(self, "population", _worked_out(self))
         checked_weights(self.weights, len(self.population.labels))
 
     @classmethod
-    def from_fit(cls, fit: Fit, **changes: Any) -> "Design":
+    def from_fit(cls, fit: Fitted, **changes: Any) -> "Design":
         """A trial like this one: its subgroups, arm sizes, spreads, margins and options.
 
         Its own estimates serve as the truth. The external estimates carry their published noise, and
@@ -110,18 +111,15 @@ class Design:
         >>> ct.Design.from_fit(ct.fit(*ct.datasets.star()), n=600).n
         600
         """
-        if not isinstance(fit, Fit):
+        if not isinstance(fit, Fitted):
             raise InputError("A design comes from one Fit. From a Comparison, pick a study: comparison[name].")
         if not fit.problem.q:
             raise InputError("This fit uses no external margin, so there is no borrowing to simulate.")
         trial, estimable = fit.trial, fit.trial.estimable
         sizes = trial.n[estimable]
         if trial.arms is None:
-            n, spread, baseline = (
-                np.maximum(np.stack([sizes // 2, sizes - sizes // 2], -1), 2),
-                np.ones((len(sizes), 2)),
-                None,
-            )
+            n = np.maximum(np.stack([sizes // 2, sizes - sizes // 2], -1), 2)
+            spread, baseline = np.ones(n.shape), None
         else:
             arms = trial.arms[estimable]
             n, spread, baseline = arms.n, arms.variance, arms.mean[:, 0]
@@ -132,13 +130,13 @@ class Design:
         present = {name: {row[i] for row in labels} for i, name in enumerate(trial.by)}
         fields = {
             "n": int(n.sum()),
-            "subgroups": population.Subgroups(trial.by, labels, n.sum(-1) / n.sum(), trial.name),
+            "subgroups": Subgroups(trial.by, labels, n.sum(-1) / n.sum(), trial.name),
             "effects": trial.effect,
             "baseline": baseline,
             "sd_control": sd[:, 0],
             "sd_treated": sd[:, 1],
             "allocation": n[:, 1] / n.sum(-1),
-            "outcome": "binary" if trial.binary and not trial.adjusted_for else "normal",
+            "outcome": "normal" if trial.adjusted_for else trial.measure.outcome,
             "stratified": True,
             "margins": [
                 {name: [v for v in levels if v in present[name]] for name, levels in found.levels.items()}
@@ -172,7 +170,7 @@ class Design:
         >>> len(design.draw(seed=1))
         600
         """
-        people = read_participants(source, Request(as_list(by), outcome, treatment, treated, control), Format())
+        people = read_participants(source, Request(by, outcome, treatment, treated, control), Format())
         rows, cell, labels, _ = people.complete()
         y = people.y[rows]
         arms = summarise(y, cell, (len(labels), 2))
@@ -185,7 +183,7 @@ class Design:
         sd = np.reshape([pool.std() for pool in pools], (-1, 2))
         fields = {
             "n": len(y),
-            "subgroups": population.Subgroups(tuple(people.variables), labels, arms.n.sum(-1) / len(y)),
+            "subgroups": Subgroups(tuple(people.variables), labels, arms.n.sum(-1) / len(y)),
             "pools": pools,
             "effects": arms.tau,
             "baseline": arms.mean[:, 0],
@@ -254,4 +252,53 @@ class Design:
                 "estimate": gamma,
             }
         )
-        return read_external(table.assign(std_error=truth.external_error) if truth.external_error.any() else table)
+        if truth.external_error.any():
+            table["std_error"] = truth.external_error
+        return read_studies(table, TableRequest(), Format())
+
+
+def _worked_out(design: Design) -> Population:
+    """Check a design and work it out."""
+    if design.subgroups is None:
+        groups, effects = cross_moderators(design.prevalence, design.correlation)
+        names = [
+            ", ".join(f"{name}={level}" for name, level in zip(groups.by, row, strict=True)) for row in groups.labels
+        ]
+    else:
+        groups, effects = design.subgroups, np.zeros(1)
+        names = [", ".join(row) for row in groups.labels]
+    G, binary = len(names), design.outcome == "binary"
+    effects, usual = (effects / 100, 0.3) if binary else (effects, 0.0)
+    effects = one_each("effects", effects if design.effects is None else design.effects, G)
+    baseline = one_each("baseline", usual if design.baseline is None else design.baseline, G)
+    mean = np.stack([baseline, baseline + effects], -1)
+    sd = np.stack(
+        [one_each(name, getattr(design, name), G, 0, closed=True) for name in ("sd_control", "sd_treated")], -1
+    )
+    if binary:
+        if (np.abs(mean - 0.5) > 0.5 + 1e-12).any():
+            raise InputError(
+                "With a binary outcome, `baseline` and `baseline` + `effects` are risks. Keep them between 0 and 1."
+            )
+        sd = np.sqrt(np.maximum(mean * (1 - mean), 0))
+    if not sd.any(-1).all():
+        raise InputError("A subgroup's outcome is constant in both arms. Give one of them some spread.")
+    treated = one_each("allocation", design.allocation, G, 0, 1)
+    share = groups.share[:, None] * np.stack([1 - treated, treated], -1)
+
+    margins, members = find_margins(groups, design.margins)
+    A = restrictions.shares(members, groups.share)
+    expected = Arms(design.n * share, mean, sd**2)
+    own = np.sqrt(variances(A, expected.V))
+    if design.external_std_error is None:
+        error = own * np.sqrt(design.n / design.external_n)
+    else:
+        error = one_each("external_std_error", design.external_std_error, len(A), 0, closed=True, of="margin")
+    R = restrictions.reconcile(A, expected.D, diag((error if error.all() else own) ** 2), design.min_support)
+    step = one_each("shift", design.shift, len(A), of="margin") * (
+        A @ effects if design.shift_unit == "relative" else own
+    )
+    return Population(
+        design.n, groups.by, groups.labels, names, share, mean, sd, design.outcome, design.pools, design.stratified,
+        margins, members, A, R, step, error, design.external_noise,
+    )  # fmt: skip

@@ -1,8 +1,9 @@
-"""simulate(): draw trials a chunk at a time, estimate, and keep only running sums."""
+"""Draw trials a chunk at a time, estimate, and keep only running sums."""
 
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cate_tutorial.method.restrictions import Problem
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.simulation import draws
 from cate_tutorial.simulation.design import Design
-from cate_tutorial.simulation.study import Study
+from cate_tutorial.simulation.study import Simulated
 from cate_tutorial.simulation.tally import Tally
 
 _ELEMENTS = 1_000_000  # numbers in the largest array of a chunk
@@ -24,56 +25,37 @@ _KEPT = 5000  # trials kept whole, for lengths and distributions
 _PATIENCE = 2.0  # seconds before a progress bar appears
 
 
-def simulate(
-    design: Design | None = None,
-    incompatibility: float | Sequence[float] | None = None,
-    replications: int = 5000,
-    nu: str | float | None = None,
-    seed: int | None = 1,
-    *,
-    weights: Any = None,
-    level: float = 0.95,
-    nu_grid: Sequence[float] | None = None,
-    progress: bool = True,
-) -> Study:
-    """Run a simulation study. The same trials serve every value of `incompatibility`.
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What the user asked of `simulate`, whose docstring explains each field."""
 
-    Parameters
-    ----------
-    design
-        By default the paper's.
-    incompatibility
-        By default 51 values: from 0 to 0.1, or from 0 to 5 for a design that shifts in standard errors.
-    nu, weights
-        In place of the design's.
-    nu_grid
-        The fixed values of ν for `Study.risk_by_nu`. By default, 0 to 5 times the design's sharp ν.
-    progress
-        Show a progress bar on standard error once a run has taken two seconds.
+    replications: int
+    incompatibility: Any = None
+    nu: str | float | None = None
+    seed: int | None = None
+    weights: Any = None
+    level: float = 0.95
+    nu_grid: Sequence[float] | None = None
+    progress: bool = False
 
-    Examples
-    --------
-    >>> import cate_tutorial as ct
-    >>> study = ct.simulate(ct.Design(), incompatibility=[0, 0.05], replications=2000, seed=1)
-    >>> study.risk().query("method == 'james_stein'").relative_risk.round(1).tolist()
-    [0.7, 1.0]
-    """
-    design = Design() if design is None else design
+
+def run_study(design: Design, plan: Plan) -> Simulated:
+    """Check the plan, and carry it out."""
     if not isinstance(design, Design):
         raise InputError(f"Expected a Design, not a {type(design).__name__}. For a fit, use Design.from_fit(fit).")
-    truth = design.population
+    truth, incompatibility = design.population, plan.incompatibility
     if incompatibility is None:
         incompatibility = np.linspace(0, 0.1 if design.shift_unit == "relative" else 5, 51).round(3).tolist()
     e = _grid("incompatibility", incompatibility, -np.inf)
-    replications, level = whole("replications", replications, 2), between("level", level, 0.5, 1, closed=True)
-    rule = checked_nu(design.nu if nu is None else nu)
-    w = checked_weights(design.weights if weights is None else weights, len(truth.tau))
+    replications, level = whole("replications", plan.replications, 2), between("level", plan.level, 0.5, 1, closed=True)
+    rule = checked_nu(design.nu if plan.nu is None else plan.nu)
+    w = checked_weights(design.weights if plan.weights is None else plan.weights, len(truth.tau))
     ideal = truth.problem(truth.expected, w)
     known = {name: float(tuning.tuning_constant(ideal, name)) for name in tuning.NU_RULES}
     unit = known["sharp"] or float(diagonal(tuning.risk_matrix(ideal)).sum()) / ideal.q
-    nus = unit * np.linspace(0, 5, 11) if nu_grid is None else _grid("nu_grid", nu_grid, 0)
+    nus = unit * np.linspace(0, 5, 11) if plan.nu_grid is None else _grid("nu_grid", plan.nu_grid, 0)
 
-    rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
+    rng = np.random.default_rng(None if plan.seed is None else whole("seed", plan.seed, 0))
     tallies: dict[str, Tally] = defaultdict(Tally)
     kept: list[tuple[Any, Array]] = []
     G = len(truth.tau)
@@ -81,7 +63,7 @@ def simulate(
     at_once = int(np.clip(_ELEMENTS // (design.n if draws.by_participant(truth) else G), 1, _DRAWN_AT_ONCE))
     step = max(1, _ELEMENTS // (len(e) * max(G * G, len(nus))))
     room = max(2, min(_KEPT, _ELEMENTS // G**2))
-    for size in _chunks(replications, at_once, progress):
+    for size in _chunks(replications, at_once, plan.progress):
         drawn, noise = draws.arms(truth, rng, size), draws.external_noise(truth, rng, size)
         usable = np.flatnonzero(drawn.estimable.all(-1))
         if len(rows := usable[: max(0, room - tallies["nu"].n)]):
@@ -96,7 +78,7 @@ def simulate(
             f"In nearly all {replications:,} trials some subgroup could not be "
             "estimated. Raise n, or use fewer subgroups."
         )
-    return Study(design, e, replications, rule, w, level, known, nus, dict(tallies), kept)
+    return Simulated(design, e, replications, rule, w, level, known, nus, dict(tallies), kept)
 
 
 def _grid(name: str, values: Any, low: float) -> Array:

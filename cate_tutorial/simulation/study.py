@@ -1,15 +1,15 @@
-"""Study: a simulation's results, as tidy tables with Monte Carlo errors."""
+"""A simulation's results, as tidy tables with Monte Carlo errors."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from cate_tutorial.errors import InputError, choose, count
+from cate_tutorial.errors import InputError, choose
 from cate_tutorial.method import estimators, intervals, tuning
 from cate_tutorial.method.algebra import Array, diagonal, ratio
 from cate_tutorial.method.estimators import METHODS
@@ -18,23 +18,13 @@ from cate_tutorial.method.subgroups import Arms
 from cate_tutorial.simulation.design import Design
 from cate_tutorial.simulation.tally import Tally
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _INTERVALS = (*((method, "wald") for method in METHODS), ("unconstrained", "welch"), ("james_stein", "fab"))
 _FOR_LENGTHS = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
-    """The results of `simulate`. Each table has a plot of the same name: `study.plot("coverage")`.
-
-    `known_nu` holds both rules' ν at the design's true variances and expected counts.
-
-    >>> import cate_tutorial as ct
-    >>> ct.simulate(incompatibility=0, replications=100)
-    Simulation of 100 trials of 500 people in 4 subgroups, at 1 incompatibility value...
-    """
+class Simulated:
+    """Running sums over the trials, and the first trials whole. results.Study adds the plots."""
 
     design: Design
     incompatibility: Array
@@ -195,25 +185,6 @@ class Study:
             columns=["rule", "share_zero", "mc_error"],
         )
 
-    def plot(self, table: str = "risk", **options: Any) -> "Figure":
-        """The plot of one table, by its name. `plots.study` lists the options.
-
-        >>> import cate_tutorial as ct
-        >>> len(ct.simulate(replications=50).plot("coverage").axes)
-        4
-        """
-        from cate_tutorial import plots
-
-        return plots.study(self, table, **options)
-
-    def __repr__(self) -> str:
-        return (
-            f"Simulation of {count(self.replications, 'trial')} of {self.design.n:,} people in "
-            f"{count(len(self.design.population.tau), 'subgroup')}, "
-            f"at {count(len(self.incompatibility), 'incompatibility value')}."
-            f"\n{self.lost:,} lost to a subgroup that could not be estimated."
-        )
-
     @cached_property
     def _sample(self) -> tuple[Arms, Array]:
         arms, noise = zip(*self._kept, strict=True)
@@ -228,7 +199,7 @@ class Study:
         p, gamma = truth.problem(arms[rows], self.weights), (truth.gamma(np.array(e)) + noise[rows]) @ truth.R
         return arms[rows], p, gamma, estimators.estimate_all(p, gamma, tuning.tuning_constant(p, self.nu))
 
-    def _limits(self, most: int, e: float) -> dict[tuple[str, str], tuple[Array, Array]]:
+    def limits(self, most: int, e: float) -> dict[tuple[str, str], tuple[Array, Array]]:
         """Every kind of interval in those trials, (trials, G)."""
         arms, p, gamma, estimates = self._again(most, e)
         limits = {
@@ -241,7 +212,7 @@ class Study:
 
     @cached_property
     def _lengths(self) -> pd.DataFrame:
-        found = [self._limits(_FOR_LENGTHS, e) for e in self.incompatibility]
+        found = [self.limits(_FOR_LENGTHS, e) for e in self.incompatibility]
         lengths = {kind: np.array([(at_e[kind][1] - at_e[kind][0]).T for at_e in found]) for kind in _INTERVALS}
         welch = lengths["unconstrained", "welch"]
         tallies = {kind: Tally() for kind in lengths}
@@ -266,7 +237,7 @@ class Study:
     ) -> pd.DataFrame:
         """Stack arrays that broadcast to (incompatibility) or (incompatibility, subgroup), each under its keys."""
         names = self.design.population.names if by_subgroup else [""]
-        shape = (len(self.incompatibility), len(names))[: 1 + by_subgroup]
+        shape = (len(self.incompatibility), len(names)) if by_subgroup else (len(self.incompatibility),)
         index = [(e, *key, name) for e in self.incompatibility for key in parts for name in names]
         table = pd.DataFrame(index, columns=["incompatibility", *keys, "subgroup"])
         for column in next(iter(parts.values())):

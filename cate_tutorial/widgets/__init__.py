@@ -1,5 +1,6 @@
 """Sliders around plots/. Each shows a still picture where there is no kernel."""
 
-from cate_tutorial.widgets.explorers import coverage, one_trial, risk_curve, shift_external
+from cate_tutorial.widgets.explorers import coverage, one_trial, risk_curve
+from cate_tutorial.widgets.shifting import shift_external
 
 __all__ = ["coverage", "one_trial", "risk_curve", "shift_external"]

@@ -1,15 +1,15 @@
 """Controls, a sentence and a picture, kept in step."""
 
 import base64
-import html
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets
 
-from cate_tutorial.analysis.display import NO_MATH
 from cate_tutorial.errors import InputError
 from cate_tutorial.plots.theme import Picture, Stage
+from cate_tutorial.wording.rendering import render
 
 
 class Explorer:
@@ -43,9 +43,7 @@ class Explorer:
             self._show()
         except Exception as error:  # a callback has no cell in which to raise
             self.text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            self.readout.value = (
-                f'<p role="alert" class="{NO_MATH}" style="color:#b00020;line-height:1.4">{html.escape(self.text)}</p>'
-            )
+            self.readout.value = render("readout.html", text=self.text, failed=True)
             self.image.layout.visibility = "hidden"  # it shows other settings
 
     def _show(self) -> None:
@@ -53,7 +51,7 @@ class Explorer:
             self.text = self._draw(**{name: control.value for name, control in self.controls.items()})
         self.image.value = self._stage.png()
         self.image.layout.visibility = "visible"
-        self.readout.value = f'<p class="{NO_MATH}" style="line-height:1.4;margin:0.6em 0">{html.escape(self.text)}</p>'
+        self.readout.value = render("readout.html", text=self.text, failed=False)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """The live widget, and for a reader without a kernel, its picture and its sentence."""
@@ -73,3 +71,13 @@ def slider(label: str, value: float, low: float, high: float, step: float, digit
         style={"description_width": "125px"},
         layout={"width": "365px"},
     )
+
+
+def round_step(value: float) -> float:
+    """The nearest of 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return min((m * power for m in (1, 2, 5, 10)), key=lambda step: abs(math.log(step / value)))
+
+
+def decimals(step: float) -> int:
+    return max(0, -math.floor(math.log10(step)))

@@ -1,35 +1,21 @@
-"""The course's four explorers."""
-
-import math
+"""Explorers of simulated trials."""
 
 import ipywidgets
-import matplotlib as mpl
 import numpy as np
 
+from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.analysis.fitting import analyse
-from cate_tutorial.analysis.result import Fit
-from cate_tutorial.analysis.sentences import Digits, large, p_phrase
-from cate_tutorial.errors import InputError, choose
+from cate_tutorial.analysis.options import Choices
+from cate_tutorial.api.studies import simulate
+from cate_tutorial.api.trials import read_trial
+from cate_tutorial.errors import InputError
 from cate_tutorial.plots import live
-from cate_tutorial.plots.effects import Forest
-from cate_tutorial.plots.theme import THEME
-from cate_tutorial.reading.trials import read_trial
 from cate_tutorial.simulation.design import Design
-from cate_tutorial.simulation.run import simulate
-from cate_tutorial.widgets.explorer import Explorer, slider
+from cate_tutorial.widgets.explorer import Explorer, decimals, round_step, slider
+from cate_tutorial.wording.digits import large
 
 _E, _NU = "incompatibility e", "νₙ"
 _LADDER = 100
-
-
-def _round_step(value: float) -> float:
-    """The nearest of 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return min((m * power for m in (1, 2, 5, 10)), key=lambda step: abs(math.log(step / value)))
-
-
-def _decimals(step: float) -> int:
-    return max(0, -math.floor(math.log10(step)))
 
 
 def one_trial(
@@ -47,19 +33,19 @@ def one_trial(
     'ω = 1.00'
     """
 
-    def fitted(e: float, nu: str | float, n: float, share: float, trial: int) -> tuple[Design, Fit]:
+    def fitted(e: float, nu: str | float, n: float, share: float, trial: int) -> tuple[Design, Fitted]:
         design = Design(n=round(n), prevalence=(share, prevalence[1]))
         drawn = read_trial(design.draw(trial), "y", "arm", "treated", "control", ["x1", "x2"])
         if len(drawn.effect) < len(design.population.tau):
             raise InputError("A subgroup of this trial is too small to estimate. Raise n, or draw another trial.")
-        (fit,) = analyse(drawn, design.external(e), "prevalence", nu, 0.95, design.min_support, False, 0).values()
+        (fit,) = analyse(drawn, design.external(e), Choices(nu=nu))
         return design, fit
 
     def draw(incompatibility: float, nu: float, n: float, prevalence: float, trial: int) -> str:
         design, fit = fitted(incompatibility, nu, n, prevalence, trial)
-        truth, facts = design.population, fit._facts
+        truth, facts = design.population, fit.facts
         own, borrowed = (
-            float(fit.problem.w @ (fit._estimates[m].value - truth.tau) ** 2) for m in ("unconstrained", "james_stein")
+            float(fit.problem.w @ (fit.estimates[m].value - truth.tau) ** 2) for m in ("unconstrained", "james_stein")
         )
         live.mark_trial(frame, fit, truth.tau)
         return (
@@ -102,7 +88,7 @@ def risk_curve(
     True
     """
     sketch = simulate(design, 0, 100, seed=seed, progress=False)
-    step = _round_step(sketch.nu_grid[-1] / 30)
+    step = round_step(sketch.nu_grid[-1] / 30)
     start = round((sketch.known_nu["paper"] if nu is None else nu) / step)
     grid = step * np.arange(max(start, round(sketch.nu_grid[-1] / step)) + 1)
     study = simulate(design, None, replications, seed=seed, nu_grid=grid.tolist(), progress=False)
@@ -121,7 +107,7 @@ def risk_curve(
         )
 
     frame = live.risk_frame(study, limits)
-    return Explorer(frame, draw, {"nu": slider(_NU, float(grid[start]), 0, float(grid[-1]), step, _decimals(step))})
+    return Explorer(frame, draw, {"nu": slider(_NU, float(grid[start]), 0, float(grid[-1]), step, decimals(step))})
 
 
 def coverage(
@@ -150,7 +136,7 @@ def coverage(
 
     def draw(incompatibility: float, subgroup: str) -> str:
         e, g = grid[np.abs(grid - incompatibility).argmin()], truth.names.index(subgroup)
-        found, error = study._limits(_LADDER, e), np.sqrt(truth.expected.V[g, g])
+        found, error = study.limits(_LADDER, e), np.sqrt(truth.expected.V[g, g])
         for ax, (kind, title) in zip(frame.axes, titles.items(), strict=True):
             low, high = ((limit[:, g] - truth.tau[g]) / error for limit in found[kind])
             live.mark_ladder(ax, low, high, f"{title}\ncovers {rates[e, *kind, subgroup]:.1%}")
@@ -162,49 +148,4 @@ def coverage(
     menu = ipywidgets.Dropdown(options=truth.names, value=smallest, description="subgroup")
     return Explorer(
         frame, draw, {"incompatibility": slider(_E, incompatibility, 0, end, end / 20, 3), "subgroup": menu}
-    )
-
-
-def shift_external(fit: Fit, interval: str = "wald") -> Explorer:
-    """A real trial: add the same amount to every external estimate, and watch the forest plot.
-
-    >>> import cate_tutorial as ct
-    >>> explorer = shift_external(ct.fit(*ct.datasets.star()))
-    >>> explorer.controls["shift"].value = 20
-    >>> explorer.text[:8]
-    'ω = 0.97'
-    """
-    if not isinstance(fit, Fit):
-        raise InputError("The slider moves one Fit. From a Comparison, pick a study: comparison[name].")
-    choose("interval", interval, ("wald", "fab"))
-    step = _round_step(float(np.sqrt(np.median(fit.trial.covariance.diagonal()))) / 6)
-    low, high = fit.plot(interval=interval).axes[0].get_xlim()
-    margins = fit.margins()["external"]
-    limits = min(low, margins.min() - 28 * step), max(high, margins.max() + 28 * step)
-
-    def draw(shift: float) -> str:
-        (moved,) = analyse(
-            fit.trial,
-            fit.external.shift(shift),
-            fit.weights,
-            fit.nu_rule,
-            fit.level,
-            fit.min_support,
-            True,
-            fit.hide_below,
-        ).values()
-        change = np.abs(moved._estimates["james_stein"].value - fit.trial.effect).max()
-        plot.mark(plot.figure.axes[0], moved)
-        return (
-            f"ω = {moved.omega:.2f}. No subgroup moves from its own estimate by more than "
-            f"{Digits.of(fit.trial)(change)}. Compatibility of the two trials: "
-            f"{p_phrase(moved._facts['compatibility_p'])}."
-        )
-
-    with mpl.rc_context(THEME):
-        plot = Forest([fit], ("unconstrained", "james_stein", "constrained"), interval, False, limits)
-    return Explorer(
-        plot.figure,
-        draw,
-        {"shift": slider("shift the margins by", 0, -25 * step, 25 * step, step, _decimals(step))},
     )

@@ -1,0 +1,118 @@
+"""Fitted: one trial and one source of margins, as numbers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cate_tutorial.analysis.matching import Matched
+from cate_tutorial.external import External
+from cate_tutorial.method import checks, tuning
+from cate_tutorial.method.algebra import Array, variances
+from cate_tutorial.method.estimators import ESTIMATORS, Estimate, estimate_all
+from cate_tutorial.method.restrictions import Problem, shares
+from cate_tutorial.notes import Note
+from cate_tutorial.trial import Trial
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted:
+    """The problem, the choices and the estimates. results.Fit adds the tables, the words and the plot."""
+
+    trial: Trial
+    external: External
+    matched: tuple[Matched, ...]
+    used: Array  # for each matched margin
+    A: Array  # the used margins' shares, before R reconciles them
+    R: Array
+    problem: Problem
+    gamma: Array
+    has_errors: bool
+    weights: str | Array
+    nu_rule: str | float
+    level: float
+    min_support: float
+    hide_below: int
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()  # what `notes` and `warnings` put into words
+
+    @property
+    def study(self) -> str:
+        """The name of the source that is borrowed from.
+
+        >>> import cate_tutorial as ct
+        >>> ct.fit(*ct.datasets.opt())["Mississippi"].study
+        'Mississippi'
+        """
+        studies = self.external.studies
+        return f"{' + '.join(studies)} (pooled)" if len(studies) > 1 else studies[0]
+
+    @cached_property
+    def nu(self) -> float:
+        """The tuning constant in use, in the outcome's squared units.
+
+        >>> import cate_tutorial as ct
+        >>> round(ct.fit(*ct.datasets.star()).nu)
+        17466
+        """
+        return float(tuning.tuning_constant(self.problem, self.nu_rule))
+
+    @property
+    def omega(self) -> float:
+        """James–Stein's weight on the trial's own estimate. 1 means that nothing was borrowed.
+
+        >>> import cate_tutorial as ct
+        >>> ct.fit(*ct.datasets.star(), nu=0).omega
+        1.0
+        """
+        return self._weight("james_stein")
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """Each estimator's result, for the subgroups that can be estimated, hidden or not."""
+        estimates = estimate_all(self.problem, self.gamma, np.array(self.nu))
+        return {method: e for method, e in estimates.items() if self.has_errors or not ESTIMATORS[method].needs_errors}
+
+    @cached_property
+    def shown(self) -> Array:
+        """For each subgroup, whether it has a result to show."""
+        return self.trial.estimable & (self.trial.n >= self.hide_below)
+
+    @cached_property
+    def facts(self) -> dict[str, Any]:
+        """The numbers of `glance`."""
+        p, arms = self.problem, self.trial.arms
+        paper, sharp = (float(tuning.tuning_constant(p, rule)) for rule in tuning.NU_RULES)
+        everyone = shares(np.ones((1, len(p.tau))), self.trial.n[self.trial.estimable])
+        agreement, heterogeneity = checks.compatibility(p, self.gamma), checks.heterogeneity(p)
+        overall, overall_error = float((everyone @ p.tau)[0]), float(np.sqrt(variances(everyone, p.V)[0]))
+        if p.n < self.hide_below:
+            overall = overall_error = np.nan
+        return {
+            "n": int(p.n),
+            "subgroups": len(p.tau),
+            "restrictions": p.q,
+            "nu": self.nu,
+            "omega": self.omega,
+            "compatibility_p": float(agreement.p),
+            "heterogeneity_p": float(heterogeneity.p),
+            "overall": overall,
+            "overall_std_error": overall_error,
+            "compatibility_chi2": float(agreement.statistic),
+            "heterogeneity_chi2": float(heterogeneity.statistic),
+            "unestimated_subgroups": len(self.trial.labels) - len(p.tau),
+            "smallest_arm": np.nan if arms is None else int(arms.n[self.trial.estimable].min()),
+            "external_estimates": len(self.matched),
+            "weights": self.weights if isinstance(self.weights, str) else "custom",
+            "nu_rule": self.nu_rule if isinstance(self.nu_rule, str) else "given",
+            "nu_paper": paper,
+            "nu_sharp": sharp,
+            "nu_in_range": 0 < self.nu < 2 * sharp,
+            "omega_empirical_bayes": self._weight("empirical_bayes"),
+        }
+
+    def _weight(self, method: str) -> float:
+        omega = self.estimates[method].omega
+        return float(omega) if self.problem.q and omega is not None else 1.0

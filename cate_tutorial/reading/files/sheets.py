@@ -1,0 +1,45 @@
+"""Numbered rows of cells, with the header found among the titles."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
+
+from cate_tutorial.errors import InputError
+from cate_tutorial.notes import Note
+from cate_tutorial.reading.labels import text
+
+Row = tuple[Any, Sequence[Any]]  # its number, as the user would count it, and its cells
+Score = Callable[[Sequence[Any]], int]  # how many of the expected headings a row holds
+
+TOP = 100  # the header is within this many rows
+
+
+@dataclass
+class Sheet:
+    """A header, the rows above it, and the rows below it, which can be walked once."""
+
+    name: str
+    titles: list[Row]
+    header: Sequence[Any]
+    rows: Iterator[Row]
+    delimiter: str = ""
+    remarks: list[Note] = field(default_factory=list)
+
+
+def empty(name: str) -> InputError:
+    """The error for a source with nothing in it."""
+    return InputError(f"{name} is empty. Check that it is the right file, and that it was saved.")
+
+
+def find_header(name: str, rows: Iterable[Row], score: Score) -> Sheet:
+    """Split rows at the first one that scores best, or if none scores, at the first of the fullest."""
+    rows = iter(rows)
+    top = list(islice(rows, TOP))
+    if not any(text(cell) for _, cells in top for cell in cells):
+        raise empty(name)
+    scores = [score(cells) for _, cells in top]
+    if not any(scores):
+        scores = [sum(bool(text(cell)) for cell in cells) for _, cells in top]
+    at = scores.index(max(scores))
+    return Sheet(name, top[:at], top[at][1], chain(top[at + 1 :], rows))

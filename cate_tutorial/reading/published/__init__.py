@@ -1,0 +1,1 @@
+"""A published table's grid to its margins."""

@@ -1,0 +1,1 @@
+"""A trial's rows to who is analysed, in which subgroup and arm."""

@@ -1,0 +1,41 @@
+"""The rows of the two arms that are compared."""
+
+import numpy as np
+
+from cate_tutorial.errors import InputError, listing, quoted
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.reading.files.table import Table
+from cate_tutorial.reading.labels import DOUBTFUL, key
+from cate_tutorial.reading.trial import columns
+from cate_tutorial.reading.trial.grouping import recoded
+from cate_tutorial.reading.trial.request import Request
+from cate_tutorial.spelling import option
+
+
+def select_arms(table: Table, request: Request) -> tuple[Table, Array, tuple[str, str], dict[str, int]]:
+    """The rows of the two arms, whether each is treated, the (control, treated) labels, and who is left out."""
+    name = str(request.treatment)
+    levels = recoded(table, name, columns.read_levels(table, name, request.missing), request)
+    place = f"{table.name}, column {name!r}"
+    treated, control = (levels.find(value, "arm", place) for value in (request.treated, request.control))
+    if treated == control:
+        raise InputError(
+            f"{option('treated')} and {option('control')} are both {levels.names[treated]!r}. Name two of "
+            f"{quoted(levels.names)}."
+        )
+    is_treated = levels.index == treated
+    kept = is_treated | (levels.index == control)
+    arms = levels.names[control], levels.names[treated]
+    if kept.all():
+        return table, is_treated, arms, {}
+    others, sizes = np.unique(levels.index[~kept], return_counts=True)
+    named = {
+        levels.names[i]: int(n)
+        for i, n in zip(others, sizes, strict=True)
+        if i >= 0 and key(levels.names[i]) not in DOUBTFUL
+    }
+    left_out = {
+        f"in another arm ({listing(named, 6)})": sum(named.values()),
+        "with no arm": int(sizes.sum()) - sum(named.values()),
+    }
+    return table.take(kept), is_treated[kept], arms, left_out

@@ -1,0 +1,105 @@
+"""A table with a row per participant, cleaned."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cate_tutorial.errors import InputError, listing
+from cate_tutorial.method.algebra import Array
+from cate_tutorial.reading.files.collecting import read_columns
+from cate_tutorial.reading.files.sources import Format, Source
+from cate_tutorial.reading.files.table import Table
+from cate_tutorial.reading.labels import BLANK, text
+from cate_tutorial.reading.trial import grouping
+from cate_tutorial.reading.trial.arms import select_arms
+from cate_tutorial.reading.trial.columns import Levels
+from cate_tutorial.reading.trial.covariates import read_covariate
+from cate_tutorial.reading.trial.outcomes import read_events, read_measured
+from cate_tutorial.reading.trial.request import Request
+from cate_tutorial.spelling import option
+from cate_tutorial.trial import Level
+
+_CDISC_ID = "USUBJID"
+
+
+@dataclass(frozen=True, eq=False)
+class Participants:
+    """The rows of the two arms, cleaned. Missing values are still in, as NaN or as level −1."""
+
+    request: Request
+    about: dict[str, Any]  # the fields of a Trial that say where it comes from
+    y: Array
+    treated: Array
+    variables: dict[str, Levels]
+    covariates: dict[str, Levels | Array]
+
+    @property
+    def source(self) -> str:
+        """The file's name, for messages."""
+        return self.about["source"]
+
+    def complete(
+        self, keep: frozenset[Level] = frozenset()
+    ) -> tuple[Array | slice, Array, list[tuple[str, ...]], dict[str, int]]:
+        """The complete rows, the cell of each, the subgroups' labels, and who else is left out."""
+        variables = dict(self.variables)
+        for name, label in set(grouping.doubtful_levels(variables, self.request)) - keep:
+            variables[name] = variables[name].regroup([None if old == label else old for old in variables[name].names])
+        needed = {**variables, str(self.request.outcome): self.y, **self.covariates}
+        present, left_out = np.ones(len(self.y), dtype=bool), {}
+        for name, column in needed.items():
+            absent = column.index < 0 if isinstance(column, Levels) else np.isnan(column)
+            if absent.any():
+                left_out[f"with no value for {name}"] = int((absent & present).sum())
+                present &= ~absent
+        if not present.any():
+            reasons = listing(f"{n:,} {why}" for why, n in left_out.items())
+            raise InputError(
+                f"{self.source}: no complete row is left ({reasons}). Check the columns and {option('missing')}."
+            )
+        rows = present if left_out else slice(None)
+        cell, labels = grouping.cross(
+            {name: replace(v, index=v.index[rows]) for name, v in variables.items()}, self.source
+        )
+        cell *= 2
+        cell += self.treated[rows]
+        return rows, cell, labels, left_out
+
+
+def read_participants(source: Source, request: Request, form: Format) -> Participants:
+    """Read and clean the columns in use."""
+    request.need("outcome", "treatment", "treated", "control")
+    outcome = str(request.outcome)
+    names = [outcome, str(request.treatment), *request.by, *request.adjust, *request.where, *filter(None, [request.id])]
+    whole = read_columns(source, list(dict.fromkeys(names)), form, optional=[_CDISC_ID])
+    table, filtered = grouping.select_rows(whole, request)
+    for name in {request.id, _CDISC_ID} & set(table.columns):
+        _check_ids(table, str(name))
+    table, treated, arms, other_arms = select_arms(table, request)
+    if request.event is None:
+        y = read_measured(table, outcome, request)
+    else:
+        y, event = read_events(table, outcome, request)
+        outcome = f"risk of {outcome} = {event}"
+    variables = grouping.read_variables(table, request)
+    covariates = {name: read_covariate(table, name, request) for name in request.adjust}
+    return Participants(
+        request=request,
+        about=grouping.about(whole, request, filtered | other_arms)
+        | {"outcome": outcome, "control": arms[0], "treated": arms[1]},
+        y=y,
+        treated=treated,
+        variables=variables,
+        covariates=covariates,
+    )
+
+
+def _check_ids(table: Table, name: str) -> None:
+    ids = table.columns[name]
+    if ids.dtype.kind not in "iuf":
+        ids = (ids.map(text) if ids.dtype == object else ids).astype("string[pyarrow]").str.strip()
+        ids = ids.mask(ids.isin([*BLANK, "NA"]))
+    cure = f"Each participant needs one row: choose a parameter and a visit with {option('where')}, or remove the copy."
+    grouping.refuse_repeats(table, pd.Series(ids), f"participant in {name!r}", cure, quote=True)

@@ -1,0 +1,94 @@
+"""Request: what the user asked of `read_trial`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from cate_tutorial.errors import InputError, choose, listing, suggest
+from cate_tutorial.reading.labels import as_list, name_key
+from cate_tutorial.spelling import example, option
+
+# Results put the subgroup variables beside columns with these names.
+_RESERVED = {"method", "estimate", "std_error", "conf_low", "conf_high", "n", "interval", "p_value", "reason"}
+_RESERVED |= {"n_treated", "n_control"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked of `read_trial`, whose docstring explains each field."""
+
+    by: Sequence[str] = ()
+    outcome: str | None = None
+    treatment: str | None = None
+    treated: Any = None
+    control: Any = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    id: str | None = None
+    event: Any = None
+    adjust: Sequence[str] = ()
+    missing: Any = None
+    keep_levels: Sequence[str] = ()
+    recode: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
+    bands: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    categorical: Sequence[str] = ()
+    layout: str = "participants"
+    covariance: Any = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        for listed in ("by", "adjust", "keep_levels", "categorical"):
+            object.__setattr__(self, listed, as_list(getattr(self, listed)))
+        self._check_layout()
+        self._check_columns()
+
+    def _check_layout(self) -> None:
+        choose("layout", self.layout, ("participants", "summary", "estimates"))
+        if self.covariance is not None and self.layout != "estimates":
+            raise InputError(
+                f"{option('covariance')} goes with {example(layout='estimates')}. Set that, or leave it out."
+            )
+        if self.layout != "participants" and (self.adjust or self.event is not None or self.id is not None):
+            raise InputError(
+                f"{option('adjust')}, {option('event')} and {option('id')} need participants' rows. "
+                f"Leave them out with {example(layout=self.layout)}."
+            )
+
+    def _check_columns(self) -> None:
+        if not self.by:
+            raise InputError(
+                f"{option('by')} is empty. Name the columns that form the subgroups, such as ['race', 'sex']."
+            )
+        if taken := [name for name in self.by if name in _RESERVED]:
+            raise InputError(
+                f"Results have a column {taken[0]!r} of their own. Write it as {taken[0].upper()!r} in {option('by')}."
+            )
+        roles = [name for name in (self.outcome, self.treatment, *self.by, *self.adjust) if name is not None]
+        keys = [name_key(name) for name in roles]
+        if twice := [name for name in roles if keys.count(name_key(name)) > 1]:
+            raise InputError(
+                f"The column {twice[0]!r} is named twice among outcome, treatment, by and adjust. Name it once."
+            )
+        for mapping in ("where", "recode", "bands"):
+            if not isinstance(getattr(self, mapping), Mapping):
+                raise InputError(f"{option(mapping)} must map column names to values, not {getattr(self, mapping)!r}.")
+        for given, columns, allowed in (
+            ("recode", self.recode, [*self.by, *filter(None, [self.treatment])]),
+            ("bands", self.bands, self.by),
+            ("categorical", self.categorical, [*self.by, *self.adjust]),
+            ("missing", self.missing if isinstance(self.missing, Mapping) else (), [*roles, "*"]),
+        ):
+            for name in columns:
+                if name_key(name) not in map(name_key, allowed):
+                    raise InputError(
+                        f"{option(given)} names {name!r}, to which it cannot apply. "
+                        f"{suggest(name, map(str, allowed), 'Choose from')}"
+                    )
+
+    def need(self, *options: str) -> None:
+        """Refuse to go on without these options."""
+        if absent := [name for name in options if getattr(self, name) is None]:
+            raise InputError(f"To read this trial, also give {listing(map(option, absent))}.")
+
+    def is_categorical(self, name: str) -> bool:
+        """Whether the user said that this column's numbers are labels."""
+        return name_key(name) in map(name_key, self.categorical)

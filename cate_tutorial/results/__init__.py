@@ -1,0 +1,1 @@
+"""The numbers of analysis/ and simulation/, with their words and their plots."""

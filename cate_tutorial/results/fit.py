@@ -1,0 +1,121 @@
+"""Fit: one trial, one source of margins, five estimators."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cate_tutorial.analysis import sensitivity, tables
+from cate_tutorial.analysis.fitted import Fitted
+from cate_tutorial.wording import display, findings
+from cate_tutorial.wording.remarks import worded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Fitted):
+    """Subgroup effects by five methods. `fit` makes one; print it, or show it in a notebook.
+
+    `notes` and `warnings` say what was done with the input. `problem` holds the arrays of
+    docs/method.md (tau, V, D, A, B, M, w) for the subgroups that can be estimated.
+
+    >>> import cate_tutorial as ct
+    >>> fit = ct.fit(*ct.datasets.star())
+    >>> fit.problem.A.shape
+    (5, 8)
+    """
+
+    def covariance(self, method: str = "james_stein") -> pd.DataFrame:
+        """One method's full covariance matrix, labelled by subgroup.
+
+        >>> import cate_tutorial as ct
+        >>> ct.fit(*ct.datasets.star()).covariance().shape
+        (8, 8)
+        """
+        return tables.covariance(self, method)
+
+    def tidy(self, interval: str = "wald") -> pd.DataFrame:
+        """A row per subgroup and method.
+
+        Intervals are the paper's Wald intervals. `interval="fab"` puts FAB limits and p-values in the
+        james_stein rows, and `interval="welch"` puts Welch's t in the unconstrained rows. `reason` says
+        why a subgroup has no estimate.
+
+        >>> import cate_tutorial as ct
+        >>> table = ct.fit(*ct.datasets.star()).tidy(interval="fab")
+        >>> table.loc[2, ["method", "interval"]].tolist(), round(float(table.conf_high[2]), 2)
+        (['james_stein', 'fab'], 14.66)
+        """
+        return tables.tidy(self, interval)
+
+    def glance(self) -> pd.DataFrame:
+        """One row about the whole fit. docs/api.md explains the columns.
+
+        >>> import cate_tutorial as ct
+        >>> ct.fit(*ct.datasets.star()).glance()[["n", "subgroups", "restrictions"]]
+              n  subgroups  restrictions
+        0  1291          8             5
+        """
+        return pd.DataFrame([self.facts | {"borrowing": findings.borrowing(self)}])
+
+    def margins(self) -> pd.DataFrame:
+        """Each published margin beside the trial's own estimate for the same people.
+
+        >>> import cate_tutorial as ct
+        >>> ct.fit(*ct.datasets.star()).margins()[["margin", "n"]].head(1)
+                         margin    n
+        0  location: inner-city  318
+        """
+        return tables.margins(self)
+
+    def contrast(self, first: Any, second: Any = None, interval: str = "wald") -> pd.DataFrame:
+        """The effect in one subgroup minus that in another, with a row per method.
+
+        Give two subgroups; or a list of pairs, or "all", to add `first`, `second` and Holm's `p_holm`.
+
+        >>> import cate_tutorial as ct
+        >>> fit = ct.fit(*ct.datasets.star())
+        >>> rural, urban = ({"location": place, "free_lunch": "free"} for place in ("rural", "urban"))
+        >>> fit.contrast(rural, urban).estimate.round(1).tolist()
+        [-9.9, 7.3, -2.8, -7.5, 0.5]
+        >>> len(fit.contrast("all", interval="fab").query("method == 'james_stein'").p_holm)
+        28
+        """
+        return tables.contrast(self, first, second, interval)
+
+    def tipping_points(self, contrasts: Any = None) -> pd.DataFrame:
+        """How far all external estimates would have to move together, down or up, to change a conclusion.
+
+        A conclusion is whether a subgroup's FAB interval leaves out 0, or whether a contrast's Holm-adjusted
+        FAB p-value is below α. NaN means that no shift up to `searched` changes it.
+
+        >>> import cate_tutorial as ct
+        >>> list(ct.fit(*ct.datasets.star()).tipping_points())
+        ['target', 'differs_from_zero', 'shift_down', 'shift_up', 'searched']
+        """
+        return sensitivity.tipping_points(self, contrasts)
+
+    def plot(self, methods: str | Sequence[str] = ("unconstrained", "james_stein"), interval: str = "wald") -> "Figure":
+        """The forest plot. `methods="all"` shows all five.
+
+        >>> import cate_tutorial as ct
+        >>> type(ct.fit(*ct.datasets.star()).plot(interval="fab")).__name__
+        'Picture'
+        """
+        from cate_tutorial import plots
+
+        return plots.forest(self, methods, interval)
+
+    def __repr__(self) -> str:
+        return display.as_text(display.blocks([self]))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.blocks([self]))
+
+
+def presented(fitted: Fitted) -> Fit:
+    """The numbers of a fit, with their remarks in words."""
+    values = {field.name: getattr(fitted, field.name) for field in fields(fitted)}
+    return worded(replace(Fit(**values), trial=worded(fitted.trial), external=worded(fitted.external)))

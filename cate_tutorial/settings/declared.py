@@ -1,0 +1,130 @@
+"""Every option, declared once. Its setting, its flag, its help and its line in the template follow from that."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from cate_tutorial.method.restrictions import MIN_SUPPORT
+from cate_tutorial.settings import flags
+from cate_tutorial.settings.values import (
+    as_citation,
+    as_file,
+    as_flag,
+    as_matrix,
+    as_nested,
+    as_nu,
+    as_number,
+    as_structure,
+    as_text,
+    as_weights,
+    as_whole,
+    list_of,
+    mapping_of,
+    one_of,
+)
+
+
+def _option(
+    convert: Callable[[Any], Any],
+    placeholder: str | None,
+    help: str,
+    default: Any = None,
+    *,
+    panel: str,
+    to: str = "",
+    name: str = "",
+    repeat: Callable[[list[str]], Any] | None = None,
+    spellings: tuple[str, ...] = (),
+    since: int = 1,
+) -> Any:
+    """A setting, which the function `to` takes, under `name` if that differs.
+
+    Its flag is a switch if it has no `placeholder`, and can be given again if `repeat` gathers the texts. `since` is
+    the version of the template that first declares it.
+    """
+    return field(default=default, metadata=dict(locals()))
+
+
+_trial = partial(_option, panel="The trial", to="read_trial")
+_table = partial(_option, panel="The external table", to="read_external")
+_fit = partial(_option, panel="The fit", to="fit")
+_report = partial(_option, panel="The report")
+_TEXTS = list_of(as_text)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """The options. `read_trial`, `read_external` and `fit` explain theirs; docs/reports.md has the rest."""
+
+    trial: str = _trial(as_file, "FILE", "The trial's data file.", to="")
+    name: str | None = _trial(as_text, "TEXT", "The trial's name in tables and figures.")
+    layout: str = _trial(as_text, "KIND", "participants (default), summary or estimates.", "participants")
+    outcome: str | None = _trial(as_text, "COLUMN", "The outcome.")
+    treatment: str | None = _trial(as_text, "COLUMN", "The arm.")
+    treated: str | None = _trial(as_text, "ARM", "The treated arm, by label or code.")
+    control: str | None = _trial(as_text, "ARM", "The control arm.")
+    by: list[str] = _trial(_TEXTS, "COLUMN", "A subgroup variable. Repeat for each.", repeat=list)
+    where: Any = _trial(mapping_of(as_nested), "COLUMN=VALUE", "Keep only these rows.", repeat=flags.lists)
+    id: str | None = _trial(as_text, "COLUMN", "Refuse repeated participants.")
+    event: str | None = _trial(as_text, "VALUE", "The yes of a yes/no outcome.")
+    adjust: Any = _trial(_TEXTS, "COLUMN", "A baseline covariate or site.", repeat=list)
+    missing: Any = _trial(as_structure, "CODE", "A code for missing, or COLUMN=CODE.", repeat=flags.codes)
+    keep_levels: Any = _trial(_TEXTS, "LABEL", "A label such as NA that is a real level.", repeat=list)
+    recode: Any = _trial(
+        mapping_of(mapping_of(as_text)), "COLUMN:OLD=NEW", "Rename or merge a level.", repeat=flags.recodings
+    )
+    bands: Any = _trial(mapping_of(list_of(as_number)), "COLUMN=CUT,CUT", "Cut a number into bands.", repeat=flags.cuts)
+    categorical: Any = _trial(_TEXTS, "COLUMN", "Its numbers are labels.", repeat=list)
+    covariance: Any = _trial(as_matrix, "FILE", "The estimates' covariance matrix.")
+    sheet: str | None = _trial(as_text, "NAME", "The workbook's sheet.")
+    encoding: str | None = _trial(as_text, "NAME", "The file's encoding.")
+    decimal: str | None = _trial(as_text, "MARK", "The decimal mark, . or ,")
+
+    external: list[str] = _table(
+        list_of(as_file), "FILE", "Published margins. Repeat for several studies.", to="", repeat=list
+    )
+    rename: Any = _table(
+        mapping_of(as_nested), "THEIRS=OURS", "Match a name, or VARIABLE:THEIRS=OURS.", repeat=flags.renamings
+    )
+    skip: Any = _table(_TEXTS, "LABEL", "Leave out a level or a variable.", repeat=list)
+    flip_sign: bool = _table(as_flag, None, "The table is control minus treated.", False)
+    scale: float | None = _table(as_number, "NUMBER", "Multiply it by this, to get the trial's units.")
+    conf_level: float | None = _table(as_number, "NUMBER", "The level of its intervals, such as 0.9.")
+    study: str | None = _table(as_text, "TEXT", "The study's name.")
+    external_columns: Any = _table(
+        mapping_of(as_text), "ROLE=HEADING", "Name a column that is not recognised.", name="columns", repeat=flags.pairs
+    )
+    external_sheet: str | None = _table(as_text, "NAME", "As --sheet.", name="sheet")
+    external_encoding: str | None = _table(as_text, "NAME", "As --encoding.", name="encoding")
+    external_decimal: str | None = _table(as_text, "MARK", "As --decimal.", name="decimal")
+
+    weights: Any = _fit(
+        as_weights, "RULE", "prevalence (default), equal, precision, or numbers: 1,1,2,0.", "prevalence"
+    )
+    nu: str | float = _fit(as_nu, "RULE", "paper (default), sharp, or a number.", "paper")
+    level: float = _fit(as_number, "NUMBER", "The confidence level (0.95).", 0.95)
+    min_support: float = _fit(as_number, "NUMBER", "Reconcile margins this near to redundant (0.025).", MIN_SUPPORT)
+    pool: bool = _fit(as_flag, None, "Pool the studies, in place of showing them side by side.", False)
+    hide_below: int = _fit(as_whole, "N", "Hide the results of smaller subgroups.", 0)
+    interval: str = _fit(
+        one_of("interval", "wald", "fab"), "KIND", "wald (default for fit) or fab (default for report).", "fab", to=""
+    )
+
+    contrasts: Any = _report(
+        as_structure,
+        "'A vs B'",
+        "Two subgroups, as in 'rural, free vs urban, free'; or all.",
+        repeat=flags.contrasts,
+        spellings=("--contrast",),
+    )
+    outcome_label: str | None = _report(as_text, "TEXT", "The outcome in words.")
+    units: str | None = _report(as_text, "TEXT", "The outcome's units.")
+    better: str | None = _report(one_of("better", "higher", "lower"), "WAY", "higher or lower.")
+    prespecified: bool | None = _report(
+        as_flag, None, "Whether the analysis was planned.", spellings=("--prespecified/--post-hoc",)
+    )
+    citation: Any = _report(as_citation, "TEXT", "The external table's source.")
+    data_note: str | None = _report(as_text, "TEXT", "A caveat to show in the summary.")
+    replications: int = _report(as_whole, "N", "Simulated trials (2000); 0 for none.", 2000)
+    seed: int = _report(as_whole, "N", "The simulation's seed (1).", 1)

@@ -1,0 +1,39 @@
+"""On reading a published table, and matching it to the trial."""
+
+SENTENCES = {
+    "closing_rows": "{file}: {rows:count closing row} without numbers, taken for footnotes.",
+    "no_estimate": "{place} ({margin}) gives no estimate, and was left out.",
+    "unlabelled": "{place} names no subgroup, and was read as the effect in everyone.",
+    "errors_not_found": "{file}: no standard errors or limits were found. "
+    "If any of {columns:quoted} holds them, name it in `columns`.",
+    "unused_columns": "{file}: columns not used: {columns:quoted}.",
+    "level": "{file}: intervals were read as {percent:g}% intervals.",
+    "level_from_aside": "{file}: intervals were read as {percent:g}% intervals, because a title or a footnote names "
+    "that level. If not, set `conf_level`.",
+    "error_disagrees": "{place}: the standard error {used:g} was used, but {shown} implies {implied:.3g}.",
+    "lopsided": "{place}: {shown} is lopsided. Check that it is a difference, not a ratio or a typo.",
+    "skipped": "Skipped as asked: {margins:semicolons}.",
+    "flipped": "The signs of the external estimates were flipped, as asked.",
+    "scaled": "The external estimates were multiplied by {factor:g}, as asked.",
+    "percentage_points": "Published effects in percentage points were divided by 100, to give proportions.",
+    "set_aside": "External rows for variables that are not in use were set aside: {variables:list}.",
+    "maybe_misnamed": "The external rows for {theirs!r} were set aside. "
+    "If that is the trial's {ours!r}, match them with `rename`.",
+    "uncovered_and_set_aside": "No external row is for {ours:quoted}, and the rows for {theirs:quoted} were set aside. "
+    "If these are two names for one variable, match them with `rename`.",
+    "studies_contradict": "The estimates from {study:list} contradict each other: no subgroup effects could give them "
+    "all (p < 0.001). They were reconciled all the same. Consider leaving `pool` off.",
+    "margins_contradict": "The estimates from {study:list} contradict each other: no subgroup effects could give them "
+    "all (p < 0.001). They were reconciled all the same. Look for a typo or a row of sums. "
+    "If there is none, the two trials' mixes of subgroups differ.",
+    "reversed_heading": "The heading {heading!r} reads as control minus treated, but was used as treated minus "
+    "control. Set `flip_sign`, or correct the heading.",
+    "not_proportions": "The estimates from {study} are too large to be differences of proportions, as the trial's are. "
+    "Check that both are in the same units. For percentage points, set `scale` to 0.01.",
+    "larger_units": "The estimates from {study} are about {factor:.0f} times the size of the trial's own. "
+    "Check that both are in the same units, and if not, set `scale`.",
+    "smaller_units": "The estimates from {study} are about 1/{factor:.0f} of the size of the trial's own. "
+    "Check that both are in the same units, and if not, set `scale`.",
+    "looks_flipped": "The estimates from {study} look sign-flipped. "
+    "If they are control minus treated, set `flip_sign`.",
+}
