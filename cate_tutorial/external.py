@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from cate_tutorial.errors import InputError, suggest
+from cate_tutorial.method import measures
 from cate_tutorial.notes import Note
 
 
@@ -26,6 +27,7 @@ class Margin:
     # What the table says of its own direction and units, unless the user has said otherwise.
     heading: str = ""
     percent: bool = False
+    measure: str = "difference"  # for a ratio, the estimate and its standard error are on the log scale
 
     def times(self, factor: float) -> "Margin":
         """The same effect in other units."""
@@ -74,7 +76,7 @@ class External:
         return replace(self, margins=tuple(margin for margin in self.margins if margin.study == name))
 
     def shift(self, amount: float) -> "External":
-        """The same margins with `amount` added to every estimate, to ask "what if?".
+        """The same margins with `amount` added to every estimate, to ask "what if?". For a ratio, to its log.
 
         >>> import cate_tutorial as ct
         >>> round(ct.datasets.star().external.shift(10).margins[0].estimate, 1)
@@ -85,13 +87,13 @@ class External:
         return replace(self, margins=tuple(replace(m, estimate=m.estimate + amount) for m in self.margins))
 
     def table(self) -> pd.DataFrame:
-        """A row per margin, as it was read.
+        """A row per margin, as it was read. A ratio's standard error is that of its log.
 
         >>> import cate_tutorial as ct
         >>> list(ct.datasets.star().external.table())
         ['study', 'margin', 'estimate', 'std_error']
         """
-        rows = [(m.study, m.name, m.estimate, m.std_error) for m in self.margins]
+        rows = [(m.study, m.name, measures.find(m.measure).shown(m.estimate), m.std_error) for m in self.margins]
         return pd.DataFrame(rows, columns=["study", "margin", "estimate", "std_error"])
 
     def __repr__(self) -> str:

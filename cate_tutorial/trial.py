@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cate_tutorial.errors import count
-from cate_tutorial.method import measures
+from cate_tutorial.method import intervals, measures
 from cate_tutorial.method.algebra import Array
-from cate_tutorial.method.measures import Measure
-from cate_tutorial.method.subgroups import Arms
+from cate_tutorial.method.clusters import Sandwich
+from cate_tutorial.method.measures.differences import Measure
+from cate_tutorial.method.subgroups import Arms, Rows
 from cate_tutorial.notes import Note
 
 Level = tuple[str, str]  # a variable and one of its labels
@@ -21,7 +22,8 @@ class Trial:
     """Subgroup labels, counts, effects and their covariance, and who was left out. `read_trial` makes one.
 
     `labels`, `n`, `reasons` and `arms` have an entry for every subgroup. `effect`, `covariance`,
-    `metric` (D in the formulas) and `df` have one for each subgroup that can be estimated.
+    `metric` (D in the formulas) and `df` have one for each subgroup that can be estimated. For a ratio,
+    `effect` and `covariance` are on the log scale.
 
     >>> import cate_tutorial as ct
     >>> trial, _ = ct.datasets.star()
@@ -57,6 +59,12 @@ class Trial:
     keeping: Callable[[frozenset[Level]], "Trial"] | None = None
     remarks: tuple[Note, ...] = ()  # what `notes` and `warnings` put into words
     incomplete: int = 0  # rows left out for a missing value
+    kind: str = "difference"  # the name of the measure
+    sizes: Array | None = None  # what replaces `n` in shares and weights, if anything does
+    cluster: str = ""  # the column
+    clusters: Sandwich | None = None
+    follow_up: Rows | None = None  # for survival curves
+    titles: Mapping[str, str] = field(default_factory=dict)  # columns' names in words
 
     @property
     def measure(self) -> Measure:
@@ -66,7 +74,28 @@ class Trial:
         >>> ct.datasets.star().trial.measure.name
         'difference'
         """
-        return measures.find("difference", self.binary)
+        return measures.find(self.kind, self.binary)
+
+    @property
+    def size(self) -> Array:
+        """What each subgroup counts for in a margin and in the prevalence weights: people, or for a ratio, events.
+
+        >>> import cate_tutorial as ct
+        >>> ct.datasets.colon().trial.size.tolist()
+        [36.0, 36.0, 36.0, 42.0]
+        """
+        return self.n if self.sizes is None else self.sizes
+
+    def contrast_df(self, C: Array) -> Array:
+        """Degrees of freedom for each row of C times the effects.
+
+        >>> import cate_tutorial as ct
+        >>> ct.datasets.colon().trial.contrast_df(np.array([[1, -1, 0, 0]])).tolist()
+        [inf]
+        """
+        if self.clusters is None:
+            return intervals.contrast_df(C, self.covariance, self.df)
+        return np.array([self.clusters.df(row[None]) for row in C], dtype=float)
 
     @property
     def estimable(self) -> Array:

@@ -66,7 +66,9 @@ def commands():
     for name, command in typer.main.get_command(cli.app).commands.items():
         for option in command.params:
             for flag in (*option.opts, *option.secondary_opts):
-                yield f"cate-tutorial {name} {flag}{' ...' if option.multiple else ''}"
+                yield f"cate-tutorial {name} {flag}"
+                if option.multiple:
+                    yield f"cate-tutorial {name} {flag} ..."
 
 
 def notebooks():

@@ -32,7 +32,7 @@ MISTAKES = {
     "q for q - 1 in kappa": ("method/intervals.py", "X2 / (p.q - 1)", "X2 / p.q"),
     "Bonferroni for Holm": ("method/intervals.py", "np.arange(p.shape[-1], 0, -1)", "p.shape[-1]"),
     "compatibility forgets external noise": ("method/checks.py", "p.AVA + p.V_E", "p.AVA"),
-    "n counts unestimated subgroups": ("analysis/fitting.py", "sizes.sum())", "trial.n.sum())"),
+    "n counts unestimated subgroups": ("analysis/fitting.py", "trial.n[estimable].sum())", "trial.n.sum())"),
     "every published interval is 95%": ("reading/published/uncertainty.py", "quantile(level)", "quantile(0.95)"),
     "simulated variances are known": ("simulation/draws.py", " * rng.chisquare(df) / df", " * (df > 0)"),
 }

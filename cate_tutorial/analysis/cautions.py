@@ -21,16 +21,16 @@ def on_trial(trial: Trial, hide_below: int) -> Iterator[Note]:
     if trial.left_out:
         yield note("left_out", read=trial.rows_read, rows=sum(trial.left_out.values()), reasons=trial.left_out)
     if trial.measure.caveat:
-        yield note(trial.measure.caveat)
+        yield note(trial.measure.caveat, measure=trial.measure.plural)
     if (hidden := trial.estimable & (trial.n < hide_below)).any():
         yield note("hidden", subgroups=int(hidden.sum()), least=hide_below)
     yield from trial.remarks
     for variable, label in trial.doubtful:
         yield warning("doubtful_level", column=variable, label=label)
     if trial.arms is not None:
-        flat = trial.estimable & (trial.n >= hide_below) & (trial.arms.variance == 0).any(-1)
-        if flat.any():
-            yield warning("flat_arm", subgroups=_subgroups(trial, flat))
+        for code, doubted in trial.measure.doubts(trial.arms).items():
+            if (which := doubted & trial.estimable & (trial.n >= hide_below)).any():
+                yield warning(code, subgroups=_subgroups(trial, which))
     for why in sorted(set(trial.reasons) - {""}):
         which = np.array(trial.reasons) == why
         yield warning("unestimated", number=int(which.sum()), why=why, subgroups=_subgroups(trial, which))

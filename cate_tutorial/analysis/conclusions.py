@@ -21,7 +21,7 @@ def subgroups(fit: Fitted, interval: str) -> pd.DataFrame:
         rows.iloc[:, len(fit.trial.by) :].assign(side=side(rows["conf_low"], rows["conf_high"], fit.trial.measure.null))
         for rows in (tables.of_method(fit, "unconstrained", "welch"), tables.of_method(fit, "james_stein", interval))
     )
-    return borrowed.join(alone, rsuffix="_alone").assign(name=fit.trial.names)
+    return borrowed.join(alone.add_suffix("_alone")).assign(name=fit.trial.names)
 
 
 def contrasts(fit: Fitted, pairs: Any, interval: str) -> pd.DataFrame:
@@ -31,4 +31,4 @@ def contrasts(fit: Fitted, pairs: Any, interval: str) -> pd.DataFrame:
         for method, kind in (("unconstrained", "welch"), ("james_stein", interval))
     )
     changes = (alone["p_holm"] < 1 - fit.level) != (borrowed["p_holm"] < 1 - fit.level)
-    return borrowed.join(alone, rsuffix="_alone").assign(changes=changes)
+    return borrowed.join(alone.add_suffix("_alone")).assign(changes=changes)

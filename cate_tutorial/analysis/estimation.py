@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cate_tutorial.errors import InputError, listing, quoted
+from cate_tutorial.errors import InputError, count, listing, quoted
 from cate_tutorial.method import measures
-from cate_tutorial.method.adjustment import adjusted
-from cate_tutorial.method.subgroups import Arms, summarise
+from cate_tutorial.method.adjustment import Modelled
+from cate_tutorial.method.algebra import ROUNDING, Array
+from cate_tutorial.method.measures.differences import ENDLESS
+from cate_tutorial.method.subgroups import Arms, Rows
 from cate_tutorial.notes import note
 from cate_tutorial.reading.trial.covariates import design_matrix
 from cate_tutorial.reading.trial.grouping import doubtful_levels
@@ -18,10 +20,10 @@ from cate_tutorial.reading.trial.participants import Participants
 from cate_tutorial.trial import Level, Trial
 
 
-def from_arms(arms: Arms, about: Mapping[str, Any]) -> Trial:
+def from_arms(arms: Arms, about: Mapping[str, Any], reasons: Array | None = None) -> Trial:
     """From each arm's summary. `about` holds the Trial's other fields."""
-    measure = measures.find("difference", about.get("binary", False))
-    reasons = measure.reasons(arms)
+    measure = measures.find(about["kind"], about["binary"])
+    reasons = measure.reasons(arms) if reasons is None else reasons
     if (reasons != "").all():
         raise InputError(
             f"{about['source']}: no subgroup can be estimated ({listing(sorted(set(reasons)), separator='; ')}). "
@@ -32,6 +34,7 @@ def from_arms(arms: Arms, about: Mapping[str, Any]) -> Trial:
         **about,
         arms=arms,
         n=arms.n.sum(-1),
+        sizes=measure.size(arms.n.sum(-1), arms.total.sum(-1)),
         reasons=tuple(reasons.tolist()),
         effect=found.tau,
         covariance=found.V,
@@ -45,13 +48,18 @@ def from_participants(
 ) -> Trial:
     """From the complete rows. `kept` and `more` name doubtful labels that are real levels."""
     keep = kept | more
-    rows, cell, labels, incomplete = people.complete(keep)
-    y = people.y[rows]
+    complete, cell, labels, incomplete = people.complete(keep)
+    y, measure = people.y[complete], measures.find(people.request.measure)
+    time = None if people.time is None else people.time[complete]
+    rows = Rows(y, cell, time, None if people.cluster is None else people.cluster.index[complete])
     doubtful = tuple(level for level in doubtful_levels(people.variables, people.request) if level not in keep)
     restored = [note("kept_level", column=variable, label=label) for variable, label in sorted(keep)]
     about = people.about | {
         "labels": tuple(labels),
         "binary": all(np.isin(part, (0, 1)).all() for part in (y[:100], y)),
+        "kind": measure.name,
+        "cluster": people.request.cluster or "",
+        "follow_up": rows if measure.outcome == "survival" else None,
         "adjusted_for": tuple(people.covariates),
         "left_out": people.about["left_out"] | {why: n for why, n in incomplete.items() if n},
         "incomplete": sum(incomplete.values()),
@@ -60,16 +68,53 @@ def from_participants(
         "doubtful": doubtful,
         "keeping": partial(from_participants, people, keep) if doubtful else None,
     }
-    trial = from_arms(summarise(y, cell, (len(labels), 2)), about)
-    if not people.covariates:
-        return trial
-    used = trial.estimable[cell // 2]
-    renumbered = (np.cumsum(np.repeat(trial.estimable, 2)) - 1)[cell[used]]
-    X = design_matrix(people.covariates, np.arange(len(people.y))[rows][used], people.source)
+    arms = measure.summarise(rows, (len(labels), 2))
+    if not people.covariates and rows.cluster is None:
+        return from_arms(arms, about)
+    reasons = measure.reasons(arms, modelled=True)
+    if rows.cluster is not None:
+        cells = np.unique(rows.cluster * np.int64(arms.n.size) + cell) % arms.n.size
+        alone = np.bincount(cells.astype(np.intp), minlength=arms.n.size).reshape(-1, 2).min(-1) < 2
+        reasons = np.where(alone & (reasons == ""), "under 2 clusters in an arm", reasons)
+    while True:  # a subgroup whose estimate runs off to infinity is left out of the next try
+        trial = from_arms(arms, about, reasons)
+        found = _modelled(trial, people, rows, np.arange(len(people.y))[complete])
+        if not np.isnan(found.tau).any():
+            break
+        endless = np.isin(np.arange(len(labels)), np.flatnonzero(trial.estimable)[np.isnan(found.tau)])
+        reasons = np.where(endless, ENDLESS, reasons)
+    trial = replace(trial, effect=found.tau, covariance=found.V, metric=found.V, clusters=found.clusters)
+    return trial if found.clusters is None else _with_cluster_df(trial, found.clusters.count)
+
+
+def _modelled(trial: Trial, people: Participants, rows: Rows, positions: Array) -> Modelled:
+    """Fit the measure's model to the subgroups that can be estimated. `positions` are the rows' places in `people`."""
+    assert trial.arms is not None
+    used = trial.estimable[rows.cell // 2]
+    rows = rows[used]
+    cell = (np.cumsum(np.repeat(trial.estimable, 2), dtype=np.intp) - 1)[rows.cell]
+    cluster = None if rows.cluster is None else np.unique(rows.cluster, return_inverse=True)[1]
+    X = (
+        design_matrix(people.covariates, positions[used], people.source)
+        if people.covariates
+        else np.empty((len(cell), 0))
+    )
     try:
-        effect, V = adjusted(y[used], renumbered, X)
+        return trial.measure.modelled(replace(rows, cell=cell, cluster=cluster), X, trial.arms[trial.estimable])
     except np.linalg.LinAlgError as error:
         raise InputError(
             f"{people.source}: cannot adjust for {quoted(people.covariates)}, as {error}. Adjust for fewer."
         ) from None
-    return replace(trial, effect=effect, covariance=V, metric=V)
+
+
+def _with_cluster_df(trial: Trial, clusters: int) -> Trial:
+    variance = trial.covariance.diagonal()
+    if variance.min() <= ROUNDING**2 * variance.max() or np.linalg.eigvalsh(
+        trial.covariance / np.sqrt(np.outer(variance, variance))
+    )[0] < np.sqrt(ROUNDING):
+        raise InputError(
+            f"{trial.source}: the {clusters:,} clusters in {trial.cluster!r} cannot give a covariance for "
+            f"{count(len(variance), 'subgroup')}: it is singular. Use fewer or wider subgroups, or smaller clusters."
+        )
+    remarks = (*trial.remarks, note("clusters", clusters=clusters, column=trial.cluster))
+    return replace(trial, df=trial.contrast_df(np.eye(len(variance))), remarks=remarks)

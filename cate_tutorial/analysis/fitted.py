@@ -83,10 +83,16 @@ class Fitted:
     @cached_property
     def facts(self) -> dict[str, Any]:
         """The numbers of `glance`."""
-        p, arms = self.problem, self.trial.arms
+        p, trial, arms = self.problem, self.trial, self.trial.arms
         paper, sharp = (float(tuning.tuning_constant(p, rule)) for rule in tuning.NU_RULES)
-        everyone = shares(np.ones((1, len(p.tau))), self.trial.n[self.trial.estimable])
+        everyone = shares(np.ones((1, len(p.tau))), trial.size[trial.estimable])
         agreement, heterogeneity = checks.compatibility(p, self.gamma), checks.heterogeneity(p)
+        if not heterogeneity.df:
+            test = checks.FTest(np.array(np.nan), 0, np.array(np.nan))
+        elif trial.clusters is None:
+            test = checks.welch_f(heterogeneity, p.V, trial.df)
+        else:
+            test = checks.hotelling(heterogeneity, trial.clusters.df(checks.neighbours(len(p.tau))))
         overall, overall_error = float((everyone @ p.tau)[0]), float(np.sqrt(variances(everyone, p.V)[0]))
         if p.n < self.hide_below:
             overall = overall_error = np.nan
@@ -97,8 +103,8 @@ class Fitted:
             "nu": self.nu,
             "omega": self.omega,
             "compatibility_p": float(agreement.p),
-            "heterogeneity_p": float(heterogeneity.p),
-            "overall": overall,
+            "heterogeneity_p": float(test.p),
+            "overall": float(trial.measure.shown(overall)),
             "overall_std_error": overall_error,
             "compatibility_chi2": float(agreement.statistic),
             "heterogeneity_chi2": float(heterogeneity.statistic),
@@ -111,6 +117,11 @@ class Fitted:
             "nu_sharp": sharp,
             "nu_in_range": 0 < self.nu < 2 * sharp,
             "omega_empirical_bayes": self._weight("empirical_bayes"),
+            "measure": trial.measure.name,
+            "heterogeneity_f": float(test.statistic),
+            "heterogeneity_df": float(test.df_error),
+            "unestimated_people": int(trial.n[~trial.estimable].sum()),
+            "clusters": np.nan if trial.clusters is None else trial.clusters.count,
         }
 
     def _weight(self, method: str) -> float:

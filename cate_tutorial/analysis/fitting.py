@@ -42,7 +42,7 @@ def refit(fit: Fitted, shift: float = 0.0, **changes: Any) -> Fitted:
 def _fit_one(trial: Trial, external: External, choices: Choices) -> Fitted:
     matched, on_matching = match(trial, external)
     estimable, V = trial.estimable, trial.covariance
-    sizes = trial.n[estimable].astype(float)
+    sizes = trial.size[estimable].astype(float)
     members = np.array([found.members for found in matched])
     people = members @ trial.n
     used = (people > 0) & (members @ (trial.n * ~estimable) <= _MOST_UNESTIMATED * people)
@@ -56,7 +56,7 @@ def _fit_one(trial: Trial, external: External, choices: Choices) -> Fitted:
     R = restrictions.reconcile(A, trial.metric, diag(errors**2 if has_errors else variances(A, V)), choices.min_support)
     V_E = R.T @ diag(np.nan_to_num(errors) ** 2) @ R
     w = tuning.risk_weights(choices.weights, sizes, V)
-    problem = restrictions.Problem(trial.effect, V, trial.metric, R.T @ A, V_E, w, sizes.sum())
+    problem = restrictions.Problem(trial.effect, V, trial.metric, R.T @ A, V_E, w, trial.n[estimable].sum())
     remarks = (
         *cautions.on_trial(trial, choices.hide_below),
         *external.remarks,

@@ -1,5 +1,6 @@
 """Intervals and p-values for subgroups, and for contrasts between them."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -48,16 +49,22 @@ def contrast_rows(fit: Fitted, pairs: Any) -> tuple[Array, list[tuple[str, str]]
 def infer(fit: Fitted, C: Array, interval: str) -> tuple[dict[str, Array], list[str]]:
     """Figures (rows of C, methods), and each method's kind of interval."""
     choose("interval", interval, intervals.INTERVALS)
-    methods = list(fit.estimates)
+    methods, shown = list(fit.estimates), fit.trial.measure.shown
     value = np.stack([C @ e.value for e in fit.estimates.values()], axis=-1)
     error = np.sqrt(np.stack([e.variance(C) for e in fit.estimates.values()], axis=-1))
     low, high = intervals.equal_tailed(value, error, fit.level)
     p, kinds = intervals.p_value(value, error), ["wald"] * len(methods)
+    df = fit.trial.contrast_df(C) if interval != "wald" else np.array(np.inf)
     if interval == "fab":
-        at, test = methods.index("james_stein"), intervals.fab(fit.problem, fit.gamma, C, fit.trial.df)
+        at, test = methods.index("james_stein"), replace(intervals.fab(fit.problem, fit.gamma, C, fit.trial.df), df=df)
         (low[:, at], high[:, at]), p[:, at], kinds[at] = test.limits(fit.level), test.p_value(), interval
     elif interval == "welch":
-        df = intervals.contrast_df(C, fit.problem.V, fit.trial.df)
         low[:, 0], high[:, 0] = intervals.equal_tailed(value[:, 0], error[:, 0], fit.level, df)
         p[:, 0], kinds[0] = intervals.p_value(value[:, 0], error[:, 0], df), interval
-    return {"estimate": value, "std_error": error, "conf_low": low, "conf_high": high, "p_value": p}, kinds
+    return {
+        "estimate": shown(value),
+        "std_error": error,
+        "conf_low": shown(low),
+        "conf_high": shown(high),
+        "p_value": p,
+    }, kinds

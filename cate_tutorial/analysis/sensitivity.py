@@ -1,5 +1,7 @@
 """How far the external estimates would have to shift to change a conclusion."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ _ELEMENTS = 2_000_000
 
 
 def tipping_points(fit: Fitted, contrasts: Any) -> pd.DataFrame:
-    """See `Fit.tipping_points`. A conclusion can change and change back, so a grid comes before bisection."""
+    """See `Fit.tipping_points`."""
     trial, p = fit.trial, fit.problem
     families = [(subgroup_rows(fit), list(np.array(trial.names)[fit.shown]), False)]
     if contrasts:
@@ -26,35 +28,41 @@ def tipping_points(fit: Fitted, contrasts: Any) -> pd.DataFrame:
     searched = gap + _REACH * np.sqrt(variances(fit.A, p.V).max(initial=0))
     tables = []
     for C, names, adjusted in families:
-        down, up = (_first_change(fit, C, adjusted, side * searched) for side in (-1, 1))
-        now = _concluded(fit, C, adjusted, np.zeros(1))[0]
-        columns = {"target": names, "differs_from_zero": now, "shift_down": down, "shift_up": up, "searched": searched}
-        tables.append(pd.DataFrame(columns))
+        concluded = _conclusions(fit, C, adjusted)
+        shifts = {"shift_down": _first_change(concluded, -searched), "shift_up": _first_change(concluded, searched)}
+        shown = {name: trial.measure.shown(shift) for name, shift in (shifts | {"searched": searched}).items()}
+        tables.append(pd.DataFrame({"target": names, "differs_from_zero": concluded(np.zeros(1))[0]} | shown))
     return pd.concat(tables, ignore_index=True)
 
 
-def _concluded(fit: Fitted, C: Array, adjusted: bool, shifts: Array) -> Array:
-    """Whether each row of C differs from 0 at each shift, (shifts, K)."""
-    chunks = np.array_split(shifts, min(len(shifts), 1 + len(shifts) * len(C) * fit.problem.q // _ELEMENTS))
-    p = np.concatenate(
-        [
-            intervals.fab(fit.problem, fit.gamma + part[:, None] * fit.R.sum(0), C, fit.trial.df).p_value()
-            for part in chunks
-        ]
-    )
-    return (intervals.holm(p) if adjusted else p) < 1 - fit.level
+def _conclusions(fit: Fitted, C: Array, adjusted: bool) -> Callable[[Array], Array]:
+    """A function that says whether each row of C differs from no effect at each of some shifts, (shifts, K)."""
+    tests, df = intervals.fab_tests(fit.problem, C, fit.trial.df), fit.trial.contrast_df(C)
+    elements = len(C) * fit.problem.q
+
+    def concluded(shifts: Array) -> Array:
+        found = []
+        for part in np.array_split(shifts, min(len(shifts), 1 + len(shifts) * elements // _ELEMENTS)):
+            test = replace(tests(fit.gamma + part[:, None] * fit.R.sum(0)), df=df)
+            found.append(
+                intervals.holm(test.p_value()) < 1 - fit.level if adjusted else ~test.covers(np.zeros(()), fit.level)
+            )
+        return np.concatenate(found)
+
+    return concluded
 
 
-def _first_change(fit: Fitted, C: Array, adjusted: bool, farthest: float) -> Array:
+def _first_change(concluded: Callable[[Array], Array], farthest: float) -> Array:
+    """A conclusion can change and change back, so a grid comes before bisection."""
     grid = farthest * np.linspace(0, 1, _STEPS + 1) ** 2  # finest near 0, where it matters
-    concluded = _concluded(fit, C, adjusted, grid)
-    changed = concluded != concluded[0]
-    found = np.full(len(C), np.nan)
+    at_grid = concluded(grid)
+    changed = at_grid != at_grid[0]
+    found = np.full(changed.shape[1], np.nan)
     if len(rows := np.flatnonzero(changed.any(0))):
         near, far = grid[changed.argmax(0)[rows] - 1], grid[changed.argmax(0)[rows]]
         for _ in range(_HALVINGS):
             middle = (near + far) / 2
-            same = _concluded(fit, C, adjusted, middle)[np.arange(len(rows)), rows] == concluded[0, rows]
+            same = concluded(middle)[np.arange(len(rows)), rows] == at_grid[0, rows]
             near, far = np.where(same, middle, near), np.where(same, far, middle)
         found[rows] = far
     return found

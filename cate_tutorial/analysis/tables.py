@@ -66,9 +66,9 @@ def margins(fit: Fitted) -> pd.DataFrame:
             "study": [found.margin.study for found in fit.matched],
             "margin": [found.name for found in fit.matched],
             "n": members @ fit.trial.n,
-            "external": [found.margin.estimate for found in fit.matched],
+            "external": fit.trial.measure.shown(np.array([found.margin.estimate for found in fit.matched])),
             "external_std_error": [found.margin.std_error for found in fit.matched],
-            "trial": own[0],
+            "trial": fit.trial.measure.shown(own[0]),
             "trial_std_error": own[1],
             "used": fit.used,
         }

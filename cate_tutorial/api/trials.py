@@ -8,6 +8,7 @@ from cate_tutorial.api.arguments import record
 from cate_tutorial.errors import warn
 from cate_tutorial.reading.files.sources import Format, Source
 from cate_tutorial.reading.trial import summaries
+from cate_tutorial.reading.trial.estimates import read_estimates
 from cate_tutorial.reading.trial.participants import read_participants
 from cate_tutorial.reading.trial.request import Request
 from cate_tutorial.trial import Trial
@@ -37,6 +38,9 @@ def read_trial(
     encoding: str | None = None,
     decimal: str | None = None,
     name: str = "",
+    measure: str = "difference",
+    time: str | None = None,
+    cluster: str | None = None,
 ) -> Trial:
     """Read a randomized trial and reduce it to its subgroups.
 
@@ -47,16 +51,21 @@ def read_trial(
     outcome, treatment, by
         Columns: the outcome, the arm, and the variables whose crossing forms the subgroups.
     treated, control
-        The two arms, by label or by code. Effects are treated minus control.
+        The two arms, by label or by code. A list merges arms. Effects are treated minus, or over, control.
     layout
-        "participants", a row each; "summary", with n, mean and sd for each subgroup and arm; or
-        "estimates", with n, estimate and std_error (or `covariance`) for each subgroup.
+        "participants", a row each; "summary", with n, mean and sd (or events) for each subgroup and
+        arm; or "estimates", with n, estimate and std_error (or `covariance`) for each subgroup.
     where
         Keep the rows with these values: {"PARAMCD": "WEIGHT", "AVISIT": "Week 72"}.
     id
         A column that must not repeat. USUBJID is checked without being named.
     event
-        The value of a yes/no outcome that counts as yes. Effects are then risk differences.
+        The value of a yes/no outcome that counts as yes, or a list of categories that do.
+    measure, time
+        "difference", "risk_ratio", "odds_ratio", "rate_ratio" or "hazard_ratio". The last two need the column of
+        follow-up times.
+    cluster
+        The column of schools, wards or practices, for standard errors that allow for them.
     adjust
         Baseline covariates and sites.
     missing
@@ -87,7 +96,7 @@ def read_trial(
     elif layout == "summary":
         trial = estimation.from_arms(*summaries.read_summary(source, request, form))
     else:
-        trial = summaries.read_estimates(source, request, form)
+        trial = read_estimates(source, request, form)
     trial = worded(trial)
     warn(trial.warnings)
     return trial

@@ -1,8 +1,9 @@
-"""Two real trials and a synthetic one, each ready to fit. CREDITS.md, beside the data, says whose they are."""
+"""Three real trials and a synthetic one, each ready to fit. CREDITS.md, beside the data, says whose they are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,14 @@ from cate_tutorial.api.tables import read_external
 from cate_tutorial.api.trials import read_trial
 from cate_tutorial.errors import choose
 from cate_tutorial.external import External
+from cate_tutorial.method import measures
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.trial import Trial
 
-__all__ = ["Example", "credit", "margins", "obesity", "opt", "participants", "path", "star"]
+__all__ = ["Example", "colon", "credit", "margins", "obesity", "opt", "participants", "path", "star"]
 
 _FOLDER = Path(__file__).parent
-_NAMES = ("star", "opt", "obesity")
+_NAMES = ("star", "opt", "colon", "obesity")
 _COHORTS = ("grade 1", "kindergarten")
 _LEAST_PER_ARM = 10
 
@@ -46,7 +48,7 @@ def path(file: str) -> Path:
 
 
 def participants(name: str) -> pd.DataFrame:
-    """The rows of "star", "opt" or "obesity".
+    """The rows of "star", "opt", "colon" or "obesity".
 
     >>> list(participants("opt"))
     ['clinic', 'arm', 'education', 'age', 'bleeding_change']
@@ -65,24 +67,36 @@ def credit(name: str) -> str:
 
 
 def margins(
-    data: pd.DataFrame, outcome: str, treatment: str, treated: str, control: str, by: str | Sequence[str]
+    data: pd.DataFrame,
+    outcome: str,
+    treatment: str,
+    treated: str,
+    control: str,
+    by: str | Sequence[str],
+    **options: Any,
 ) -> pd.DataFrame:
     """The table that a trial would publish: its effect at each level with 10 or more people in each arm.
+
+    `options` go to `read_trial`. With a ratio as the `measure`, the table has ratios and their 95% limits.
 
     >>> margins(participants("opt"), "bleeding_change", "arm", "treatment", "control", "age").level.tolist()
     ['under 25', '25 or over']
     """
     rows = []
     for variable in as_list(by):
-        trial = read_trial(data, outcome, treatment, treated, control, variable)
+        trial = read_trial(data, outcome, treatment, treated, control, variable, **options)
         assert trial.arms is not None
         shown = zip(np.flatnonzero(trial.estimable), trial.effect, np.sqrt(trial.covariance.diagonal()), strict=True)
         rows += [
-            (variable, trial.names[g], round(effect, 4), round(error, 4))
+            (variable, trial.names[g], effect, error)
             for g, effect, error in shown
             if trial.arms.n[g].min() >= _LEAST_PER_ARM
         ]
-    return pd.DataFrame(rows, columns=["variable", "level", "estimate", "std_error"])
+    table = pd.DataFrame(rows, columns=["variable", "level", "estimate", "std_error"])
+    columns = measures.find(options.get("measure", "difference")).published(
+        table.pop("estimate"), table.pop("std_error")
+    )
+    return table.assign(**{name: [round(value, 4) for value in column] for name, column in columns.items()})
 
 
 def star(outcome: str = "math", by: Sequence[str] = ("location", "free_lunch"), cohort: str = "grade 1") -> Example:
@@ -119,6 +133,21 @@ def opt() -> Example:
         name="OPT, Kentucky clinic",
     )
     return Example(trial, read_external(path("opt_external.csv")))
+
+
+def colon(measure: str = "hazard_ratio") -> Example:
+    """Deaths in a trial of chemotherapy for colon cancer. One half is the trial, and the other gives the margins.
+
+    >>> colon("odds_ratio").trial.measure.word
+    'odds ratio'
+    """
+    data, arms = participants("colon"), ("died", "arm", "Lev+5FU", "Obs", ["sex", "age"])
+    timed = measures.find(choose("measure", measure, list(measures.MEASURES))).timed
+    options: dict[str, Any] = {"measure": measure, "event": 1, "time": "days" if timed else None}
+    inside = data["half"] == "odd"
+    trial = read_trial(data[inside], *arms, name="Colon cancer trial, one half", **options)
+    external = read_external(margins(data[~inside], *arms, **options), study="the other half")
+    return Example(replace(trial, outcome="death"), external)
 
 
 def obesity() -> Example:

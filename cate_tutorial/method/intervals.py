@@ -1,5 +1,6 @@
 """Wald, Welch and FAB intervals, their p-values, and Holm's adjustment."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,11 @@ def equal_tailed(estimate: Any, std_error: Any, level: float, df: Array | None =
     """Wald limits, or with `df`, Welch's."""
     half = quantile(level, df) * std_error
     return estimate - half, estimate + half
+
+
+def error_from_limits(low: Any, high: Any, level: float) -> Any:
+    """The standard error that Wald limits imply."""
+    return (high - low) / (2 * quantile(level))
 
 
 def p_value(estimate: Array, std_error: Array, df: Array | None = None) -> Array:
@@ -91,7 +97,12 @@ class Fab:
 
 
 def fab(p: Problem, gamma: Array, C: Array, df: Array) -> Fab:
-    """FAB tests of θ = c′τ for each row c of C (K, G), given each subgroup's degrees of freedom (..., G).
+    """FAB tests of θ = c′τ for each row c of C (K, G), given each subgroup's degrees of freedom (..., G)."""
+    return fab_tests(p, C, df)(gamma)
+
+
+def fab_tests(p: Problem, C: Array, df: Array) -> Callable[[Array], Fab]:
+    """The same as a function of γ, with all that does not depend on γ worked out once.
 
     Notes
     -----
@@ -105,17 +116,20 @@ def fab(p: Problem, gamma: Array, C: Array, df: Array) -> Fab:
     noise, rotation = np.linalg.eigh(whiten @ p.V_E @ whiten.mT)
     H = rotation.mT @ whiten
     a = C @ p.V @ (H @ p.A).mT / np.sqrt(v)[..., None]  # a√v, so that nothing below has units
-    gap = apply(H, p.gap(gamma))
+    theta, df, precision = apply(C, p.tau), contrast_df(C, p.V, df), 1 / (1 + noise)
 
-    precision = 1 / (1 + noise)
-    X2 = dot(gap**2, precision)[..., None] - ratio(apply(a, gap * precision) ** 2, apply(a**2, precision))
-    kappa = np.maximum(X2 / (p.q - 1) - 1, 0) if p.q > 1 else np.zeros_like(X2)
+    def tests(gamma: Array) -> Fab:
+        gap = apply(H, p.gap(gamma))
+        X2 = dot(gap**2, precision)[..., None] - ratio(apply(a, gap * precision) ** 2, apply(a**2, precision))
+        kappa = np.maximum(X2 / (p.q - 1) - 1, 0) if p.q > 1 else np.zeros_like(X2)
 
-    weighted = a / (1 + kappa[..., None] + noise[..., None, :])
-    information = dot(weighted, a)
-    room = np.maximum(1 - information, ROUNDING)  # t² = 0 where exact margins fix θ: the clip takes over
-    intercept, slope = 2 * apply(weighted, gap) / room, 2 * information / room
-    return Fab(apply(C, p.tau), np.sqrt(v), contrast_df(C, p.V, df), intercept, slope)
+        weighted = a / (1 + kappa[..., None] + noise[..., None, :])
+        information = dot(weighted, a)
+        room = np.maximum(1 - information, ROUNDING)  # t² = 0 where exact margins fix θ: the clip takes over
+        intercept, slope = 2 * apply(weighted, gap) / room, 2 * information / room
+        return Fab(theta, np.sqrt(v), df, intercept, slope)
+
+    return tests
 
 
 def _tilted(z: Array, intercept: Array, slope: Array) -> Array:

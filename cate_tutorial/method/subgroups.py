@@ -3,11 +3,30 @@
 A participant's `cell` is 2 × subgroup + arm, with control as arm 0 and treated as arm 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
 from cate_tutorial.method.algebra import Array, diag, ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Each participant's outcome and cell (n), and where there are any, follow-up time and cluster, counted from 0."""
+
+    y: Array
+    cell: Array
+    time: Array | None = None
+    cluster: Array | None = None
+
+    def __getitem__(self, index: Array | slice) -> "Rows":
+        return replace(self, **{name: column[index] for name, column in vars(self).items() if column is not None})
+
+    @property
+    def exposure(self) -> Array:
+        """Follow-up time, or 1 for everyone."""
+        return np.ones(len(self.y)) if self.time is None else self.time
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +37,13 @@ class Arms:
     mean: Array
     variance: Array
 
-    def __getitem__(self, index: Array) -> "Arms":
-        return Arms(self.n[index], self.mean[index], self.variance[index])
+    def __getitem__(self, index: Array) -> Self:
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @property
+    def total(self) -> Array:
+        """The sum of the outcome, which counts the events, (..., G, 2)."""
+        return (self.n * self.mean).round(6)
 
     @property
     def large_enough(self) -> Array:
@@ -60,7 +84,7 @@ def satterthwaite(parts: Array, df: Array) -> Array:
 
 def summarise(y: Array, cell: Array, shape: tuple[int, ...]) -> Arms:
     """Summarise outcomes y (n) by cell (n), a flat index into `shape`, which is (..., G, 2)."""
-    size = int(np.prod(shape))
+    size, cell = int(np.prod(shape)), cell.astype(np.intp, copy=False)
     n = np.bincount(cell, minlength=size)
     # Measuring from one of the cell's own values keeps the digits that a large mean would cancel,
     # and gives a constant cell a variance of exactly 0.

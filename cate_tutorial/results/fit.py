@@ -41,7 +41,7 @@ class Fit(Fitted):
 
         Intervals are the paper's Wald intervals. `interval="fab"` puts FAB limits and p-values in the
         james_stein rows, and `interval="welch"` puts Welch's t in the unconstrained rows. `reason` says
-        why a subgroup has no estimate.
+        why a subgroup has no estimate. A ratio and its limits are ratios, and `std_error` is that of its log.
 
         >>> import cate_tutorial as ct
         >>> table = ct.fit(*ct.datasets.star()).tidy(interval="fab")
@@ -58,7 +58,9 @@ class Fit(Fitted):
               n  subgroups  restrictions
         0  1291          8             5
         """
-        return pd.DataFrame([self.facts | {"borrowing": findings.borrowing(self)}])
+        table = pd.DataFrame([self.facts])
+        table.insert(list(table).index("measure"), "borrowing", findings.borrowing(self))
+        return table
 
     def margins(self) -> pd.DataFrame:
         """Each published margin beside the trial's own estimate for the same people.
@@ -71,7 +73,7 @@ class Fit(Fitted):
         return tables.margins(self)
 
     def contrast(self, first: Any, second: Any = None, interval: str = "wald") -> pd.DataFrame:
-        """The effect in one subgroup minus that in another, with a row per method.
+        """The effect in one subgroup minus that in another (for a ratio, over it), with a row per method.
 
         Give two subgroups; or a list of pairs, or "all", to add `first`, `second` and Holm's `p_holm`.
 
@@ -88,8 +90,8 @@ class Fit(Fitted):
     def tipping_points(self, contrasts: Any = None) -> pd.DataFrame:
         """How far all external estimates would have to move together, down or up, to change a conclusion.
 
-        A conclusion is whether a subgroup's FAB interval leaves out 0, or whether a contrast's Holm-adjusted
-        FAB p-value is below α. NaN means that no shift up to `searched` changes it.
+        A conclusion is whether a subgroup's FAB interval leaves out no effect, or whether a contrast's Holm-adjusted
+        FAB p-value is below α. NaN means that no shift up to `searched` changes it. For a ratio, shifts are factors.
 
         >>> import cate_tutorial as ct
         >>> list(ct.fit(*ct.datasets.star()).tipping_points())

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from cate_tutorial.method import measures
 from cate_tutorial.method.restrictions import MIN_SUPPORT
 from cate_tutorial.settings import flags
 from cate_tutorial.settings.values import (
@@ -46,6 +47,14 @@ def _option(
     return field(default=default, metadata=dict(locals()))
 
 
+def _labels(value: Any) -> str | list[str]:
+    return _TEXTS(value) if isinstance(value, list | tuple | set) else as_text(value)
+
+
+def _one_or_all(items: list[str]) -> str | list[str]:
+    return items[0] if len(items) == 1 else items
+
+
 _trial = partial(_option, panel="The trial", to="read_trial")
 _table = partial(_option, panel="The external table", to="read_external")
 _fit = partial(_option, panel="The fit", to="fit")
@@ -62,12 +71,15 @@ class Declared:
     layout: str = _trial(as_text, "KIND", "participants (default), summary or estimates.", "participants")
     outcome: str | None = _trial(as_text, "COLUMN", "The outcome.")
     treatment: str | None = _trial(as_text, "COLUMN", "The arm.")
-    treated: str | None = _trial(as_text, "ARM", "The treated arm, by label or code.")
-    control: str | None = _trial(as_text, "ARM", "The control arm.")
+    treated: Any = _trial(_labels, "ARM", "The treated arm, by label or code. Repeat to merge.", repeat=_one_or_all)
+    control: Any = _trial(_labels, "ARM", "The control arm. Repeat to merge.", repeat=_one_or_all)
     by: list[str] = _trial(_TEXTS, "COLUMN", "A subgroup variable. Repeat for each.", repeat=list)
     where: Any = _trial(mapping_of(as_nested), "COLUMN=VALUE", "Keep only these rows.", repeat=flags.lists)
     id: str | None = _trial(as_text, "COLUMN", "Refuse repeated participants.")
-    event: str | None = _trial(as_text, "VALUE", "The yes of a yes/no outcome.")
+    event: Any = _trial(_labels, "VALUE", "The yes of a yes/no outcome. Repeat for several.", repeat=_one_or_all)
+    measure: str | None = _trial(as_text, "KIND", f"One of {', '.join(measures.MEASURES)}.", since=2)
+    time: str | None = _trial(as_text, "COLUMN", "Follow-up time, for a rate or hazard ratio.", since=2)
+    cluster: str | None = _trial(as_text, "COLUMN", "Allow for these clusters.", since=2)
     adjust: Any = _trial(_TEXTS, "COLUMN", "A baseline covariate or site.", repeat=list)
     missing: Any = _trial(as_structure, "CODE", "A code for missing, or COLUMN=CODE.", repeat=flags.codes)
     keep_levels: Any = _trial(_TEXTS, "LABEL", "A label such as NA that is a real level.", repeat=list)

@@ -7,6 +7,7 @@ from cate_tutorial.method.algebra import Array
 from cate_tutorial.reading.files.table import Table
 from cate_tutorial.reading.labels import DOUBTFUL, key
 from cate_tutorial.reading.trial import columns
+from cate_tutorial.reading.trial.choosing import find_each, is_among
 from cate_tutorial.reading.trial.grouping import recoded
 from cate_tutorial.reading.trial.request import Request
 from cate_tutorial.spelling import option
@@ -17,15 +18,15 @@ def select_arms(table: Table, request: Request) -> tuple[Table, Array, tuple[str
     name = str(request.treatment)
     levels = recoded(table, name, columns.read_levels(table, name, request.missing), request)
     place = f"{table.name}, column {name!r}"
-    treated, control = (levels.find(value, "arm", place) for value in (request.treated, request.control))
-    if treated == control:
+    treated, control = (find_each(levels, value, "arm", place) for value in (request.treated, request.control))
+    if shared := [levels.names[i] for i in treated if i in control]:
         raise InputError(
-            f"{option('treated')} and {option('control')} are both {levels.names[treated]!r}. Name two of "
-            f"{quoted(levels.names)}."
+            f"{option('treated')} and {option('control')} are both {shared[0]!r}. Put each of "
+            f"{quoted(levels.names)} on one side at most."
         )
-    is_treated = levels.index == treated
-    kept = is_treated | (levels.index == control)
-    arms = levels.names[control], levels.names[treated]
+    is_treated = is_among(levels, treated)
+    kept = is_treated | is_among(levels, control)
+    arms = " or ".join(levels.names[i] for i in control), " or ".join(levels.names[i] for i in treated)
     if kept.all():
         return table, is_treated, arms, {}
     others, sizes = np.unique(levels.index[~kept], return_counts=True)

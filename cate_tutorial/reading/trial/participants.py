@@ -11,12 +11,12 @@ from cate_tutorial.method.algebra import Array
 from cate_tutorial.reading.files.collecting import read_columns
 from cate_tutorial.reading.files.sources import Format, Source
 from cate_tutorial.reading.files.table import Table
-from cate_tutorial.reading.labels import BLANK, text
-from cate_tutorial.reading.trial import grouping
+from cate_tutorial.reading.labels import BLANK, DOUBTFUL, key, text
+from cate_tutorial.reading.trial import columns, grouping
 from cate_tutorial.reading.trial.arms import select_arms
 from cate_tutorial.reading.trial.columns import Levels
 from cate_tutorial.reading.trial.covariates import read_covariate
-from cate_tutorial.reading.trial.outcomes import read_events, read_measured
+from cate_tutorial.reading.trial.outcomes import CENSORED, read_outcome, read_times
 from cate_tutorial.reading.trial.request import Request
 from cate_tutorial.spelling import option
 from cate_tutorial.trial import Level
@@ -34,6 +34,8 @@ class Participants:
     treated: Array
     variables: dict[str, Levels]
     covariates: dict[str, Levels | Array]
+    time: Array | None
+    cluster: Levels | None
 
     @property
     def source(self) -> str:
@@ -48,6 +50,9 @@ class Participants:
         for name, label in set(grouping.doubtful_levels(variables, self.request)) - keep:
             variables[name] = variables[name].regroup([None if old == label else old for old in variables[name].names])
         needed = {**variables, str(self.request.outcome): self.y, **self.covariates}
+        for name, column in ((str(self.request.time), self.time), (str(self.request.cluster), self.cluster)):
+            if column is not None:
+                needed.setdefault(name, column)
         present, left_out = np.ones(len(self.y), dtype=bool), {}
         for name, column in needed.items():
             absent = column.index < 0 if isinstance(column, Levels) else np.isnan(column)
@@ -71,20 +76,18 @@ class Participants:
 def read_participants(source: Source, request: Request, form: Format) -> Participants:
     """Read and clean the columns in use."""
     request.need("outcome", "treatment", "treated", "control")
-    outcome = str(request.outcome)
-    names = [outcome, str(request.treatment), *request.by, *request.adjust, *request.where, *filter(None, [request.id])]
-    whole = read_columns(source, list(dict.fromkeys(names)), form, optional=[_CDISC_ID])
+    names: list[Any] = [request.outcome, request.treatment, *request.by, *request.adjust, *request.where]
+    names += filter(None, [request.id, request.time, request.cluster])
+    whole = read_columns(source, list(dict.fromkeys(names)), form, optional=[_CDISC_ID, CENSORED])
     table, filtered = grouping.select_rows(whole, request)
     for name in {request.id, _CDISC_ID} & set(table.columns):
         _check_ids(table, str(name))
     table, treated, arms, other_arms = select_arms(table, request)
-    if request.event is None:
-        y = read_measured(table, outcome, request)
-    else:
-        y, event = read_events(table, outcome, request)
-        outcome = f"risk of {outcome} = {event}"
+    y, outcome = read_outcome(table, request)
     variables = grouping.read_variables(table, request)
     covariates = {name: read_covariate(table, name, request) for name in request.adjust}
+    time = read_times(table, request) if request.time else None
+    cluster = _clusters(table, request.cluster, request) if request.cluster else None
     return Participants(
         request=request,
         about=grouping.about(whole, request, filtered | other_arms)
@@ -93,7 +96,17 @@ def read_participants(source: Source, request: Request, form: Format) -> Partici
         treated=treated,
         variables=variables,
         covariates=covariates,
+        time=time,
+        cluster=cluster,
     )
+
+
+def _clusters(table: Table, name: str, request: Request) -> Levels:
+    levels = columns.read_levels(table, name, request.missing)
+    absent = DOUBTFUL - set(map(key, request.keep_levels))
+    if name in request.by:  # the subgroup variable's own rule for such labels holds
+        return levels
+    return levels.regroup([None if key(label) in absent else label for label in levels.names])
 
 
 def _check_ids(table: Table, name: str) -> None:

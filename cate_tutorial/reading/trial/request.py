@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cate_tutorial.errors import InputError, choose, listing, suggest
+from cate_tutorial.method import measures
 from cate_tutorial.reading.labels import as_list, name_key
 from cate_tutorial.spelling import example, option
 
@@ -34,6 +35,9 @@ class Request:
     layout: str = "participants"
     covariance: Any = None
     name: str = ""
+    measure: str = "difference"
+    time: str | None = None
+    cluster: str | None = None
 
     def __post_init__(self) -> None:
         for listed in ("by", "adjust", "keep_levels", "categorical"):
@@ -53,6 +57,23 @@ class Request:
                 f"Leave them out with {example(layout=self.layout)}."
             )
 
+        measure = measures.find(choose("measure", self.measure, list(measures.MEASURES)))
+        if self.layout != "participants" and (self.time or self.cluster):
+            raise InputError(
+                f"{option('time')} and {option('cluster')} need participants' rows. Leave them out with "
+                f"{example(layout=self.layout)}."
+            )
+        if self.time and not measure.timed:
+            raise InputError(
+                f"{option('time')} was given, but {measure.plural} do not use follow-up times. Leave it out, or set "
+                f"{example(measure='hazard_ratio')} or {example(measure='rate_ratio')}."
+            )
+        if measure.timed and self.layout == "participants" and not self.time:
+            raise InputError(
+                f"{measure.plural.capitalize()} need each participant's follow-up time. Name its column in "
+                f"{option('time')}."
+            )
+
     def _check_columns(self) -> None:
         if not self.by:
             raise InputError(
@@ -62,11 +83,11 @@ class Request:
             raise InputError(
                 f"Results have a column {taken[0]!r} of their own. Write it as {taken[0].upper()!r} in {option('by')}."
             )
-        roles = [name for name in (self.outcome, self.treatment, *self.by, *self.adjust) if name is not None]
+        roles = [name for name in (self.outcome, self.time, self.treatment, *self.by, *self.adjust) if name is not None]
         keys = [name_key(name) for name in roles]
         if twice := [name for name in roles if keys.count(name_key(name)) > 1]:
             raise InputError(
-                f"The column {twice[0]!r} is named twice among outcome, treatment, by and adjust. Name it once."
+                f"The column {twice[0]!r} is named twice among outcome, time, treatment, by and adjust. Name it once."
             )
         for mapping in ("where", "recode", "bands"):
             if not isinstance(getattr(self, mapping), Mapping):
@@ -75,7 +96,11 @@ class Request:
             ("recode", self.recode, [*self.by, *filter(None, [self.treatment])]),
             ("bands", self.bands, self.by),
             ("categorical", self.categorical, [*self.by, *self.adjust]),
-            ("missing", self.missing if isinstance(self.missing, Mapping) else (), [*roles, "*"]),
+            (
+                "missing",
+                self.missing if isinstance(self.missing, Mapping) else (),
+                [*roles, *filter(None, [self.cluster]), "*"],
+            ),
         ):
             for name in columns:
                 if name_key(name) not in map(name_key, allowed):
