@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --fork-strategy fewest --python-version 3.11 --no-annotate \
 	--custom-compile-command "make pins"
 
-.PHONY: demo lab test lint bench validate mutants notebooks template site wheel lowest pins
+.PHONY: assignment demo lab test lint bench validate mutants notebooks template site wheel lowest pins
 
 demo: .venv/installed ## Write the report on Project STAR
 	$(BIN)/cate-tutorial demo --out build/demo
@@ -37,6 +37,9 @@ notebooks: .venv/dev ## Refresh the notebooks' saved outputs
 
 template: .venv/dev ## Write the report template's parameters from the settings
 	$(BIN)/python tools/refresh_template.py
+
+assignment: .venv/dev ## Build the graded assignment
+	$(BIN)/python tools/assignment/build.py build/assignment
 
 site: .venv/dev ## Export the course as HTML pages
 	$(BIN)/python tools/build_site.py build/site

@@ -1,8 +1,8 @@
 """Results in, a matplotlib Figure out. Figures show themselves in a notebook, and pyplot never holds one."""
 
 from cate_tutorial.plots.effects import forest
-from cate_tutorial.plots.lessons import curves, histograms, matrix, projection
+from cate_tutorial.plots.lessons import curves, histograms, matrix, projection, standard_error_axis
 from cate_tutorial.plots.sizes import subgroup_map
 from cate_tutorial.plots.studies import study
 
-__all__ = ["curves", "forest", "histograms", "matrix", "projection", "study", "subgroup_map"]
+__all__ = ["curves", "forest", "histograms", "matrix", "projection", "standard_error_axis", "study", "subgroup_map"]

@@ -7,8 +7,9 @@ import pandas as pd
 import seaborn as sns
 from numpy.typing import ArrayLike
 
-from cate_tutorial.method.algebra import Array
+from cate_tutorial.method.algebra import Array, variances
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, SERIES, Picture, inches, themed, wrap
+from cate_tutorial.simulation.design import Design
 
 
 @themed
@@ -35,6 +36,25 @@ def curves(
         ax.axhline(reference, color=FAINT, lw=0.8)
     ax.set(xlabel=xlabel, ylabel=ylabel, ylim=ylim)
     figure.legend(loc="outside right center")
+    return figure
+
+
+def standard_errors(design: Design) -> float:
+    """How far the margins are off at incompatibility 1, in the trial's standard errors: their root mean square."""
+    truth = design.population
+    return float(np.sqrt(np.mean(truth.step**2 / variances(truth.A, truth.expected.V))))
+
+
+@themed
+def standard_error_axis(figure: Picture, design: Design) -> Picture:
+    """Add a top axis to a figure against e, which gives e in standard errors of the trial's own margins.
+
+    >>> standard_error_axis(curves([0, 0.1], {"rising": [0, 1]}, "e", "y"), Design())
+    <Figure: curves>
+    """
+    if scale := standard_errors(design):
+        top = figure.axes[0].secondary_xaxis("top", (lambda e: e * scale, lambda errors: errors / scale))
+        top.set_xlabel("Error of the margins, in standard errors")
     return figure
 
 

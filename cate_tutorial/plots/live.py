@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 
 from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.method.algebra import Array
+from cate_tutorial.plots.lessons import standard_error_axis
 from cate_tutorial.plots.studies import RISK_AXIS, RULE_LINES, SAFE_BAND, band, mark_range, shift_axis
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, themed
 from cate_tutorial.simulation.study import Simulated
@@ -80,13 +81,13 @@ def mark_trial(figure: Picture, fit: Fitted, truth: Array) -> None:
 @themed
 def risk_frame(study: Simulated, limits: tuple[float, float]) -> Picture:
     """Relative risk against e, with the harmful side shaded."""
-    figure, ax = _with_ruler(study.nu_grid[-1], top=0.97)
+    figure, ax = _with_ruler(study.nu_grid[-1], top=0.87)
     ax.axhspan(1, limits[1], color=_MISS, alpha=0.08, lw=0)
     ax.axhline(1, color=FAINT, lw=0.8)
     ax.text(0.99, 0.97, "worse than the trial alone", transform=ax.transAxes, ha="right", va="top", color=_MISS)
     ax.set(xlim=study.incompatibility[[0, -1]], ylim=limits, xlabel=shift_axis(study), ylabel=RISK_AXIS)
     mark_range(figure.axes[1], study.known_nu)
-    return figure
+    return standard_error_axis(figure, study.design)
 
 
 def mark_risk(figure: Picture, rows: pd.DataFrame, nu: float) -> None:
@@ -103,27 +104,21 @@ def mark_risk(figure: Picture, rows: pd.DataFrame, nu: float) -> None:
 
 
 @themed
-def ladder_frame(panels: int, trials: int) -> Picture:
-    """A panel for each kind of interval, centred on the truth."""
-    figure = Picture(7.5, 3.9, layout="none")
-    for ax in figure.subplots(1, panels, gridspec_kw={"left": 0.03, "right": 0.97, "bottom": 0.23, "top": 0.88}):
-        ax.axvline(0, color=INK, lw=1)
-        ax.set(xlim=(-5.5, 5.5), ylim=(-1, trials), yticks=[], xticks=[-4, -2, 0, 2, 4])
-        ax.spines["left"].set_visible(False)
-    figure.text(0.5, 0.11, "Distance from the true effect, in standard errors of the trial alone", ha="center")
-    key = [Line2D([], [], color=_HIT, lw=1), Line2D([], [], color=_MISS, lw=2)]
-    figure.legend(key, ["One trial's interval", "A miss"], loc="lower center", ncols=2, borderaxespad=0.1)
+def misses_frame(names: list[str], allowed: float, most: float) -> Picture:
+    """A row for each kind of interval, on an axis of misses in percent."""
+    figure = Picture(7.5, 2.4, layout="none")
+    ax = figure.add_axes((0.22, 0.22, 0.75, 0.66))
+    ax.text(allowed, -0.65, f"{allowed:g}% allowed", ha="center", va="bottom")
+    ax.set(xlim=(0, most), ylim=(len(names) - 0.4, -0.6), xlabel="Trials in which the interval misses the truth (%)")
+    ax.set_yticks(range(len(names)), names)
     return figure
 
 
-def mark_ladder(ax: Axes, low: Array, high: Array, title: str) -> None:
-    """Many trials' intervals, with the misses picked out."""
-    missed = (low > 0) | (high < 0)
-    ax.hlines(
-        np.arange(len(low)),
-        low,
-        high,
-        colors=[_MISS if miss else _HIT for miss in missed],
-        lw=np.where(missed, 2, 1),
-    )
-    ax.text(0.5, 1.02, title, transform=ax.transAxes, ha="center", va="bottom")
+def mark_misses(figure: Picture, misses: Array, error: Array, allowed: float) -> None:
+    """Each interval's misses with two Monte Carlo errors, picked out where they are clearly too many."""
+    ax, rows = figure.axes[0], range(len(misses))
+    ax.barh(rows, misses, color=[_MISS if over else _HIT for over in misses - 2 * error > allowed])
+    ax.hlines(rows, misses - 2 * error, misses + 2 * error, color=INK, lw=1.5)
+    ax.axvline(allowed, color=INK, lw=1, ls="--")
+    for row, share in enumerate(misses):
+        ax.text(0.02 * allowed, row, f"{share:.1f}%", va="center")

@@ -1,6 +1,7 @@
 """Sliders around plots/. Each shows a still picture where there is no kernel."""
 
 from cate_tutorial.widgets.explorers import coverage, one_trial, risk_curve
+from cate_tutorial.widgets.ideas import fab, noise, stein
 from cate_tutorial.widgets.shifting import shift_external
 
-__all__ = ["coverage", "one_trial", "risk_curve", "shift_external"]
+__all__ = ["coverage", "fab", "noise", "one_trial", "risk_curve", "shift_external", "stein"]

@@ -10,12 +10,16 @@ from cate_tutorial.api.studies import simulate
 from cate_tutorial.api.trials import read_trial
 from cate_tutorial.errors import InputError
 from cate_tutorial.plots import live
+from cate_tutorial.plots.lessons import standard_errors
 from cate_tutorial.simulation.design import Design
 from cate_tutorial.widgets.explorer import Explorer, decimals, round_step, slider
 from cate_tutorial.wording.digits import large
 
 _E, _NU = "incompatibility e", "νₙ"
-_LADDER = 100
+
+
+def _off_by(design: Design, e: float) -> str:
+    return f"The margins are off by {abs(e) * standard_errors(design):.1f} standard errors."
 
 
 def one_trial(
@@ -49,8 +53,8 @@ def one_trial(
         )
         live.mark_trial(frame, fit, truth.tau)
         return (
-            f"ω = {fit.omega:.2f}. Weighted squared error in this trial: {own:.3f} "
-            f"alone, {borrowed:.3f} with James–Stein. "
+            f"ω = {fit.omega:.2f}. {_off_by(design, incompatibility)} "
+            f"Weighted squared error in this trial: {own:.3f} alone, {borrowed:.3f} with James–Stein. "
             f"Any ν up to {large(2 * facts['nu_sharp'])} is proved safe; the paper's ν is "
             f"{large(facts['nu_paper'])} and the sharp ν is {large(facts['nu_sharp'])}."
         )
@@ -117,7 +121,7 @@ def coverage(
     level: float = 0.95,
     seed: int = 1,
 ) -> Explorer:
-    """Many trials: who misses the truth, among Welch, Wald and FAB intervals, as e and the subgroup change.
+    """Many trials: how often Welch, Wald and FAB intervals miss the truth, as e and the subgroup change.
 
     >>> "FAB" in coverage(replications=200).text
     True
@@ -132,18 +136,19 @@ def coverage(
     end = max(incompatibility, 0.1 if design.shift_unit == "relative" else 5)
     grid = np.unique([*np.linspace(0, end, 21), incompatibility])
     study = simulate(design, grid.tolist(), replications, seed=seed, level=level, progress=False)
-    rates = study.coverage().set_index(["incompatibility", "method", "interval", "subgroup"])["coverage"].to_dict()
+    rates = study.coverage().set_index(["incompatibility", "method", "interval", "subgroup"])
+    allowed = 100 * (1 - level)
 
     def draw(incompatibility: float, subgroup: str) -> str:
-        e, g = grid[np.abs(grid - incompatibility).argmin()], truth.names.index(subgroup)
-        found, error = study.limits(_LADDER, e), np.sqrt(truth.expected.V[g, g])
-        for ax, (kind, title) in zip(frame.axes, titles.items(), strict=True):
-            low, high = ((limit[:, g] - truth.tau[g]) / error for limit in found[kind])
-            live.mark_ladder(ax, low, high, f"{title}\ncovers {rates[e, *kind, subgroup]:.1%}")
-        listed = ", ".join(f"{title} {rates[e, *kind, subgroup]:.1%}" for kind, title in titles.items())
-        return f"Coverage in {replications - study.lost:,} trials: {listed}. The picture shows the first {len(low)}."
+        e = grid[np.abs(grid - incompatibility).argmin()]
+        rows = rates.loc[[(e, *kind, subgroup) for kind in titles]]
+        covered = rows["coverage"].to_numpy()
+        live.mark_misses(frame, 100 * (1 - covered), 100 * rows["mc_error"].to_numpy(), allowed)
+        listed = ", ".join(f"{title} {rate:.1%}" for title, rate in zip(titles.values(), covered, strict=True))
+        return f"Coverage in {replications - study.lost:,} trials: {listed}. {_off_by(design, e)}"
 
-    frame = live.ladder_frame(len(titles), _LADDER)
+    lowest = rates.query("method == 'james_stein' or interval == 'welch'")["coverage"].min()
+    frame = live.misses_frame(list(titles.values()), allowed, 1.2 * max(allowed, 100 * (1 - lowest)))
     smallest = truth.names[int(truth.share.sum(-1).argmin())]
     menu = ipywidgets.Dropdown(options=truth.names, value=smallest, description="subgroup")
     return Explorer(

@@ -1,6 +1,5 @@
 """Sliders for the three hardest ideas: Stein's paradox, the noise in P, and FAB's tests."""
 
-import ipywidgets
 import numpy as np
 
 from cate_tutorial.errors import between, choose, whole
