@@ -117,17 +117,30 @@ class Trial:
         """
         return [", ".join(labels) for labels in self.labels]
 
+    def title(self, column: str) -> str:
+        """A column's name in words, if its file or the user gave any.
+
+        >>> import cate_tutorial as ct
+        >>> ct.datasets.star().trial.title("free_lunch")
+        'free_lunch'
+        """
+        return self.titles.get(column, column)
+
     def table(self) -> pd.DataFrame:
-        """A row per subgroup: its labels, its size in all and by arm, and why it has no estimate, if so.
+        """A row per subgroup: its labels, its size in all and by arm, why it has no estimate, and its own effect.
+
+        A ratio is given as a ratio, with the standard error of its log.
 
         >>> import cate_tutorial as ct
         >>> list(ct.datasets.star().trial.table())
-        ['location', 'free_lunch', 'n', 'n_treated', 'n_control', 'reason']
+        ['location', 'free_lunch', 'n', 'n_treated', 'n_control', 'reason', 'estimate', 'std_error']
         """
         table = pd.DataFrame(list(self.labels), columns=list(self.by)).assign(n=self.n)
         if self.arms is not None:
             table = table.assign(n_treated=self.arms.n[:, 1], n_control=self.arms.n[:, 0])
-        return table.assign(reason=list(self.reasons))
+        figures = np.full((2, len(table)), np.nan)
+        figures[:, self.estimable] = self.measure.shown(self.effect), np.sqrt(self.covariance.diagonal())
+        return table.assign(reason=list(self.reasons), estimate=figures[0], std_error=figures[1])
 
     def __repr__(self) -> str:
         head = (
@@ -135,4 +148,7 @@ class Trial:
             f"{count(int(self.n.sum()), 'participant')} in {count(len(self.labels), 'subgroup')}."
         )
         table = self.table() if any(self.reasons) else self.table().drop(columns="reason")
-        return "\n".join([head, table.to_string(index=False), *self.notes, *self.warnings])
+        table = table.rename(columns=self.measure.headings)
+        return "\n".join(
+            [head, table.to_string(index=False, float_format="{:.4g}".format, na_rep="–"), *self.notes, *self.warnings]
+        )

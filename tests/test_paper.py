@@ -77,7 +77,7 @@ def test_statsmodels_hc2(adjust):
     assert (trial.metric is trial.covariance) == bool(adjust)
     equal = np.diff(np.eye(len(model.params))[[model.params.index.get_loc(name) for name in names]], axis=0)
     glance = ct.fit(trial, ct.read_external(published())).glance()
-    assert_allclose(glance.heterogeneity_p, model.wald_test(equal, scalar=True).pvalue)
+    assert_allclose(glance.heterogeneity_chi2, model.wald_test(equal, scalar=True).statistic)
     overall = model.t_test(pd.Series(trial.n / 400, names).reindex(model.params.index, fill_value=0).to_numpy())
     assert_allclose([glance.overall[0], glance.overall_std_error[0]], [overall.effect.item(), overall.sd.item()])
 

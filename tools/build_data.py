@@ -38,6 +38,7 @@ def star() -> pd.DataFrame:
         "free_lunch": "lunch",
         "math": "math",
         "reading": "read",
+        "school": "schoolid",
     }
     cohorts = [
         pd.DataFrame(
@@ -46,7 +47,7 @@ def star() -> pd.DataFrame:
         )[entered]
         for cohort, (year, entered) in entrants.items()
     ]
-    return pd.concat(cohorts).astype({"math": "Int64", "reading": "Int64"})
+    return pd.concat(cohorts).astype({"math": "Int64", "reading": "Int64", "school": "Int64"})
 
 
 def opt() -> pd.DataFrame:

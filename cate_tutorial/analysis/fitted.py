@@ -121,6 +121,7 @@ class Fitted:
             "heterogeneity_f": float(test.statistic),
             "heterogeneity_df": float(test.df_error),
             "unestimated_people": int(trial.n[~trial.estimable].sum()),
+            "overall_df": np.inf if trial.clusters is None else float(trial.contrast_df(everyone)[0]),
             "clusters": np.nan if trial.clusters is None else trial.clusters.count,
         }
 

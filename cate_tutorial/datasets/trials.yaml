@@ -18,6 +18,7 @@ trials:
       class_type: {small: small classes, regular: regular classes}
       free_lunch: {free: free lunch, non-free: paid lunch}
     by: [location, free_lunch]
+    labels: {location: school location, free_lunch: lunch status}
     external: star_external.csv
     rename: {free: free lunch, non-free: paid lunch}
     citation: >-
@@ -46,6 +47,28 @@ trials:
     data_note: >-
       The trial is the Kentucky clinic of a study of periodontal treatment in pregnancy. This is a secondary
       outcome, in complete cases. The grouping was picked after looking at several.
+
+  - name: Colon cancer trial
+    trial: colon.csv
+    where: {half: odd}
+    measure: hazard_ratio
+    outcome: died
+    event: 1
+    time: days
+    outcome_label: death
+    units: days
+    better: lower
+    treatment: arm
+    treated: Lev+5FU
+    control: Obs
+    by: [sex, age]
+    external: colon_external.csv
+    citation: The other half of the same trial. Moertel et al. (1990), by way of the R package survival.
+    contrasts:
+      - ["female, <60", "male, <60"]
+    data_note: >-
+      The trial is the patients with an odd id in a study of levamisole with fluorouracil (Lev+5FU) against
+      observation (Obs) after surgery for colon cancer. The margins come from the others, so the two agree by design.
 
   - name: Synthetic obesity trial
     trial: obesity.csv

@@ -4,5 +4,6 @@ from cate_tutorial.plots.effects import forest
 from cate_tutorial.plots.lessons import curves, histograms, matrix, projection
 from cate_tutorial.plots.sizes import subgroup_map
 from cate_tutorial.plots.studies import study
+from cate_tutorial.plots.survival import survival
 
-__all__ = ["curves", "forest", "histograms", "matrix", "projection", "study", "subgroup_map"]
+__all__ = ["curves", "forest", "histograms", "matrix", "projection", "study", "subgroup_map", "survival"]

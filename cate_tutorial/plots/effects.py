@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.errors import InputError, choose
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.method.intervals import equal_tailed
+from cate_tutorial.method.measures.differences import Measure
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, inches, themed, wrap
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.wording.digits import Digits, percent
-from cate_tutorial.wording.names import INTERVAL_NAMES, METHOD_NAMES
+from cate_tutorial.wording.names import METHOD_NAMES, interval_name, margin_names
 
 _LINE = 0.17  # inches for a line of text
 _APART = 0.125  # inches between one subgroup's methods
@@ -69,12 +71,15 @@ class Forest:
         published = [_published(fit) for fit in fits]
         self.margins = list(dict.fromkeys(name for names, _ in published for name in names))
         limits = limits or _limits(
+            self.trial.measure,
             panels[0]["unconstrained"][_FIGURES].to_numpy(),
             [table[method][_FIGURES].to_numpy() for table in panels for method in self.methods if method in table],
             np.concatenate([figures for _, figures in published]),
         )
         self.figure = self._frame(fits, limits)
-        names = {method: f"{METHOD_NAMES[method]} ({INTERVAL_NAMES[kinds[method]]})" for method in self.methods}
+        names = {
+            method: f"{METHOD_NAMES[method]} ({interval_name(kinds[method], self.trial)})" for method in self.methods
+        }
         names |= {"external": "External, as published"}
         handles = [Line2D([], [], color=COLOURS[method], marker=MARKERS[method], ms=5) for method in names]
         self.figure.legend(handles, list(names.values()), loc="lower right", ncols=3, borderaxespad=0.2)
@@ -125,7 +130,7 @@ class Forest:
         self.panel = (width - left - 0.1) / len(fits)
         title = wrap(trial.name, int(width * 10))
         axis = wrap(
-            f"Effect on {trial.outcome}: {trial.measure.compare(trial.treated, trial.control)}, "
+            f"{trial.measure.on(trial.outcome)}: {trial.measure.compare(trial.treated, trial.control)}, "
             f"with {percent(fits[0].level)} intervals",
             int(width * 11),
         )
@@ -146,28 +151,43 @@ class Forest:
             ax = figure.add_axes(
                 ((left + k * self.panel) / width, bottom / height, (self.panel - 0.15) / width, body / height)
             )
-            ax.set(xlim=limits, ylim=(body, 0), yticks=[])
-            ax.locator_params(axis="x", nbins=int(self.panel * 1.6))
+            ax.set(xscale=trial.measure.axis, xlim=limits, ylim=(body, 0), yticks=[])
+            _tick(ax, int(self.panel * 1.6))
             ax.spines["left"].set_visible(False)
             for g in range(0, G, 2):
                 ax.axhspan(self.y[g] - heights[g] / 2, self.y[g] + heights[g] / 2, color="#f3f3f3", lw=0, zorder=0)
-            ax.axvline(0, color=INK, lw=0.8)
+            ax.axvline(trial.measure.null, color=INK, lw=0.8)
         return figure
+
+
+def _tick(ax: Axes, most: int) -> None:
+    """On a log axis, the finest round ratios that fit, written plainly."""
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=most)
+        return
+    low, high = ax.get_xlim()
+    for steps in ((1, 1.1, 1.2, 1.3, 1.5, 2, 3, 5, 6, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [tick for power in range(-9, 9) for step in steps if low <= (tick := step * 10.0**power) <= high]
+        if np.diff(np.log(ticks)).min(initial=np.inf) > 0.6 * np.log(high / low) / most:
+            break
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.minorticks_off()
 
 
 def _published(fit: Fitted) -> tuple[list[str], Array]:
     """The used margins' names, and their estimates and limits."""
     rows = tables.margins(fit)[fit.used]
-    names = rows["margin"] + " (" + rows["study"] + ")" if len(fit.external.studies) > 1 else rows["margin"]
-    limits = equal_tailed(rows["external"], rows["external_std_error"].fillna(0), fit.level)
-    return list(names), np.column_stack([rows["external"], *limits])
+    measure, errors = fit.trial.measure, rows["external_std_error"].fillna(0)
+    limits = measure.shown(equal_tailed(measure.working(rows["external"]), errors, fit.level))
+    return list(compress(margin_names(fit), fit.used)), np.column_stack([rows["external"], *limits])
 
 
 def _draw_intervals(ax: Axes, y: Array, figures: Array, method: str, digits: Digits) -> None:
     """Points with intervals, (rows, 3), cut off with arrows at the ends of the axis."""
-    start, end = ax.get_xlim()
+    shown, working = digits.measure.shown, digits.measure.working
+    start, end = working(ax.get_xlim())
     inset = 0.012 * (end - start)
-    value, low, high = np.clip(figures, start + inset, end - inset).T
+    value, low, high = np.clip(figures, shown(start + inset), shown(end - inset)).T
     style: dict[str, Any] = {"color": COLOURS[method], "ms": 5}
     inside = value == figures[:, 0]
     ax.plot(np.column_stack([low, high, y * np.nan]).ravel(), y.repeat(3), lw=1.6, **style)
@@ -178,7 +198,7 @@ def _draw_intervals(ax: Axes, y: Array, figures: Array, method: str, digits: Dig
     for i in np.flatnonzero(~inside & ~np.isnan(value)):
         side = 1 if figures[i, 0] < value[i] else -1
         ax.text(
-            value[i] + 2 * side * inset,
+            shown(working(value[i]) + 2 * side * inset),
             y[i],
             digits(figures[i, 0]),
             ha="left" if side > 0 else "right",
@@ -189,8 +209,9 @@ def _draw_intervals(ax: Axes, y: Array, figures: Array, method: str, digits: Dig
         )
 
 
-def _limits(own: Array, drawn: list[Array], external: Array) -> tuple[float, float]:
-    """An axis that holds zero, the external estimates, and every subgroup whose interval is not huge."""
+def _limits(measure: Measure, own: Array, drawn: list[Array], external: Array) -> tuple[float, float]:
+    """An axis that holds no effect, the external estimates, and every subgroup whose interval is not huge."""
+    own, external, drawn = measure.working(own), measure.working(external), list(map(measure.working, drawn))
     widths = own[:, 2] - own[:, 1]
     known = widths[~np.isnan(widths)]
     typical = np.quantile(known, 0.5, method="lower") if len(known) else np.inf
@@ -200,4 +221,4 @@ def _limits(own: Array, drawn: list[Array], external: Array) -> tuple[float, flo
     ]
     values = np.concatenate([[0], *(figures.ravel() for figures in modest)])
     pad = 0.05 * (np.ptp(values) or 1)
-    return float(values.min() - pad), float(values.max() + pad)
+    return float(measure.shown(values.min() - pad)), float(measure.shown(values.max() + pad))

@@ -9,6 +9,7 @@ import seaborn as sns
 from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, Picture, inches, themed, wrap
 from cate_tutorial.wording.digits import Digits, percent
+from cate_tutorial.wording.names import margin_name
 
 _LINE = 0.16
 _MOST_COLUMNS = 4
@@ -42,15 +43,17 @@ def subgroup_map(result: Fitted | Mapping[str, Fitted]) -> Picture:
     under: dict[str, list[str]] = {column: [] for column in columns}
     elsewhere = []
     for found in (found for fit in fits for found in fit.matched):
-        text = marks[found.margin.study] + digits.wald(found.margin.estimate, found.margin.std_error, fits[0].level)
+        estimate = trial.measure.shown(found.margin.estimate)
+        text = marks[found.margin.study] + digits.wald(estimate, found.margin.std_error, fits[0].level)
         first = int(found.members.argmax())
         if np.array_equal(found.members, np.array(row_of) == row_of[first]):
             beside[row_of[first]].append(text)
         elif np.array_equal(found.members, np.array(column_of) == column_of[first]):
             under[column_of[first]].append(text)
         else:
-            elsewhere.append(f"{found.name}, {text}")
+            elsewhere.append(f"{margin_name(found, trial)}, {text}")
 
+    published = f"Published {trial.measure.word}"
     row_labels, column_labels = [wrap(row, 24) for row in rows], [wrap(column, 18) for column in columns]
     edges, feet = (
         ["\n".join(texts) or ("none" if any(side.values()) else "") for texts in side.values()]
@@ -63,7 +66,7 @@ def subgroup_map(result: Fitted | Mapping[str, Fitted]) -> Picture:
     )
     left, right = (
         max(map(inches, row_labels)) + 0.25,
-        max(inches(text, 9) for text in (*edges, "Published effect")) + 0.25,
+        max(inches(text, 9) for text in (*edges, published)) + 0.25,
     )
     width = max(6.0, left + cell_width * len(columns) + right)
     sources = "; ".join(marks[study] + study for study in studies)
@@ -71,7 +74,7 @@ def subgroup_map(result: Fitted | Mapping[str, Fitted]) -> Picture:
         wrap(line, int(width * 14))
         for line in (
             *elsewhere,
-            f"Published effects, with {percent(fits[0].level)} intervals, from {sources}.",
+            f"{published}s, with {percent(fits[0].level)} intervals, from {sources}.",
         )
     )
     title = wrap(f"{trial.name}: people in each subgroup" if trial.name else "People in each subgroup", int(width * 10))
@@ -103,7 +106,7 @@ def subgroup_map(result: Fitted | Mapping[str, Fitted]) -> Picture:
     for j, text in enumerate(feet):
         write(text, (j + 0.5, len(rows)), (0, -5), ha="center", va="top")
     if any(edges):
-        write("Published effect", (len(columns), 0), (6, 5), color=FAINT)
+        write(published, (len(columns), 0), (6, 5), color=FAINT)
     figure.text(0.1 / width, 1 - 0.08 / height, title, va="top", weight="bold", size=11)
     figure.text(0.1 / width, 0.08 / height, key, size=8.5, color="#555555")
     return figure

@@ -14,6 +14,7 @@ from cate_tutorial.plots.lessons import histograms
 from cate_tutorial.plots.theme import COLOURS, DASHES, FAINT, INK, Picture, themed, wrap
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.simulation.study import Simulated
+from cate_tutorial.wording.measures import words_for
 from cate_tutorial.wording.names import INTERVAL_NAMES, METHOD_NAMES
 
 _MOST_PANELS = 12
@@ -67,7 +68,9 @@ def study(
     panels = [choose("A subgroup", name, names) for name in as_list(subgroups)] or names[:_MOST_PANELS]
     if table == "distribution":
         e = (as_list(incompatibility) or study.incompatibility)[0]
-        figure = histograms(study.draws(e)[panels], f"James–Stein estimate at e = {e:g}", normal=True)
+        measure = study.design.population.measure
+        axis = f"James–Stein estimate{words_for(measure).working} at e = {e:g}"
+        figure = histograms(measure.working(study.draws(e)[panels]), axis, normal=True)
     elif table == "risk_by_nu":
         figure = _by_nu(study, as_list(incompatibility))
     elif table == "nu_zero":
@@ -97,7 +100,7 @@ def study(
 def shift_axis(study: Simulated) -> str:
     """The name of the axis of incompatibility."""
     return (
-        "Incompatibility e"
+        words_for(study.design.population.measure).incompatibility
         if study.design.shift_unit == "relative"
         else "Shift of the external margins, in standard errors"
     )

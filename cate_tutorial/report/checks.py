@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from cate_tutorial.errors import InputError, suggest
+from cate_tutorial.reading.labels import name_key
 from cate_tutorial.reading.published.headers import mentions_percent
 from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.settings.checked import Settings
@@ -28,10 +29,21 @@ def checked(settings: Settings) -> Comparison:
         raise InputError(
             f"{option('replications')} is {settings.replications}. Give at least 100, or 0 for no simulation."
         )
-    return result
+    return labelled(result, settings)
 
 
 def labelled(result: Comparison, settings: Settings) -> Comparison:
-    """The same fits, with the outcome in the user's words."""
-    trial = replace(result.trial, outcome=settings.outcome_label or result.trial.outcome)
+    """The same fits, with the outcome and the variables in the user's words."""
+    trial, titles = result.trial, dict(result.trial.titles)
+    others = settings.outcome, settings.treatment, settings.time, settings.cluster
+    columns = {
+        name_key(name): name for name in (*trial.by, *trial.adjusted_for, *(settings.where or ()), *others) if name
+    }
+    for column, label in (settings.labels or {}).items():
+        if name_key(column) not in columns:
+            raise InputError(
+                f"{option('labels')} names {column!r}, which is not in use. {suggest(column, columns.values())}"
+            )
+        titles[columns[name_key(column)]] = label
+    trial = replace(trial, titles=titles, outcome=settings.outcome_label or titles.get(trial.outcome, trial.outcome))
     return Comparison({study: replace(fit, trial=trial) for study, fit in result.items()})

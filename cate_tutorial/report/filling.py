@@ -6,6 +6,8 @@ from cate_tutorial.analysis import conclusions
 from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.settings.checked import Settings
 from cate_tutorial.wording.digits import Digits, percent
+from cate_tutorial.wording.measures import words_for
+from cate_tutorial.wording.names import interval_name
 from cate_tutorial.wording.rendering import render
 
 
@@ -23,6 +25,9 @@ def filled(name: str, result: Comparison, settings: Settings, **values: Any) -> 
         conclusions=conclusions,
         settings=settings,
         level=percent(settings.level),
-        units=f" {settings.units}" if settings.units else "",
+        words=words_for(result.trial.measure),
+        units=f" {settings.units}" if settings.units and result.trial.measure.has_units else "",
+        variables=" and ".join(map(result.trial.title, result.trial.by)),
+        own=interval_name("welch", result.trial),
         **values,
     ).strip()

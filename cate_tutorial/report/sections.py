@@ -7,7 +7,7 @@ from typing import Any
 from markupsafe import Markup
 
 from cate_tutorial.report import images, parameters, provenance, what_if
-from cate_tutorial.report.checks import checked, labelled
+from cate_tutorial.report.checks import checked
 from cate_tutorial.report.filling import filled
 from cate_tutorial.settings.checked import Settings
 from cate_tutorial.wording.rendering import render
@@ -39,7 +39,7 @@ class Report:
 
     def __init__(self, **settings: Any) -> None:
         self.settings = Settings.of(settings)
-        self.result = labelled(checked(self.settings), self.settings)
+        self.result = checked(self.settings)
 
     @classmethod
     def from_notebook(cls, variables: Mapping[str, Any], version: int = 1) -> "Report":
@@ -51,8 +51,13 @@ class Report:
         return self._section("summary", today=date.today())
 
     def participants(self) -> Section:
-        """Who was analysed and who was left out, with the map of subgroups."""
-        return self._section("participants", map=images.drawn("subgroup_map", self.result))
+        """Who was analysed and who was left out, with the map of subgroups and any survival curves."""
+        trial, survival = self.result.trial, []
+        if trial.follow_up is not None:
+            shown = [name for name, n in zip(trial.names, trial.n, strict=True) if n >= self.settings.hide_below]
+            for start in range(0, len(shown), 6):  # as many as fit a page
+                survival.append(images.drawn("survival", self.result, self.settings.units, shown[start : start + 6]))
+        return self._section("participants", map=images.drawn("subgroup_map", self.result), survival=survival)
 
     def evidence(self) -> Section:
         """Each published margin beside the trial's own."""

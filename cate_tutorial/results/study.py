@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 class Study(Simulated):
     """The results of `simulate`. Each table has a plot of the same name: `study.plot("coverage")`.
 
-    `known_nu` holds both rules' ν at the design's true variances and expected counts.
+    `known_nu` holds both rules' ν at the design's true variances and expected counts. For a ratio, risks, lengths,
+    variances and biases are those of its log.
 
     >>> import cate_tutorial as ct
     >>> ct.simulate(incompatibility=0, replications=100)

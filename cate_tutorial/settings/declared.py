@@ -131,8 +131,11 @@ class Declared:
         spellings=("--contrast",),
     )
     outcome_label: str | None = _report(as_text, "TEXT", "The outcome in words.")
-    units: str | None = _report(as_text, "TEXT", "The outcome's units.")
-    better: str | None = _report(one_of("better", "higher", "lower"), "WAY", "higher or lower.")
+    labels: Any = _report(mapping_of(as_text), "COLUMN=TEXT", "A variable in words.", repeat=flags.pairs, since=2)
+    units: str | None = _report(as_text, "TEXT", "The outcome's units, or those of follow-up time.")
+    better: str | None = _report(
+        one_of("better", "higher", "lower"), "WAY", "higher or lower: the outcome, or the risk or hazard."
+    )
     prespecified: bool | None = _report(
         as_flag, None, "Whether the analysis was planned.", spellings=("--prespecified/--post-hoc",)
     )

@@ -10,17 +10,17 @@ import pandas as pd
 from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.analysis.options import checked_nu, checked_weights
 from cate_tutorial.errors import InputError, between, choose, whole
-from cate_tutorial.external import External
-from cate_tutorial.method import restrictions
-from cate_tutorial.method.algebra import Array, diag, variances
+from cate_tutorial.external import External, Margin
+from cate_tutorial.method import measures
+from cate_tutorial.method.algebra import Array
 from cate_tutorial.method.restrictions import MIN_SUPPORT
-from cate_tutorial.method.subgroups import Arms, summarise
+from cate_tutorial.method.subgroups import summarise
 from cate_tutorial.reading.files.sources import Format, Source
-from cate_tutorial.reading.published.studies import TableRequest, read_studies
 from cate_tutorial.reading.trial.participants import read_participants
 from cate_tutorial.reading.trial.request import Request
 from cate_tutorial.simulation import draws
-from cate_tutorial.simulation.moderators import Subgroups, cross_moderators, find_margins, one_each
+from cate_tutorial.simulation.building import outcome_like, worked_out
+from cate_tutorial.simulation.moderators import Subgroups
 from cate_tutorial.simulation.population import Population
 
 
@@ -58,6 +58,14 @@ class Design:
         The external trial's size, or its standard errors; and whether its estimates are drawn with that noise.
     weights, nu, min_support
         As in `fit`.
+    measure
+        As in `read_trial`. For a ratio, `effects` are ratios (by default 0.82 to 0.58), and `baseline` is the risk, or
+        the mean count, under control by the end of follow-up. A relative incompatibility is the log of a factor.
+    censoring, visits
+        For a hazard ratio: the share who drop out, at uniform times; and the number of visits at which events are
+        seen, which ties their times (0 for exact times). Times are exponential.
+    dispersion
+        For a rate ratio: the variance of a count over its mean, at least 1. Everyone is followed equally long.
 
     Examples
     --------
@@ -88,16 +96,21 @@ class Design:
     # A real trial's subgroups, in place of `prevalence`, and its outcomes by cell, in place of `outcome`.
     subgroups: Subgroups | None = field(default=None, repr=False)
     pools: Sequence[Array] | None = field(default=None, repr=False)
+    measure: str = "difference"
+    censoring: float = 0.0
+    visits: int = 0
+    dispersion: Any = 1.0
     population: Population = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         choose("outcome", self.outcome, draws.OUTCOMES)
+        choose("measure", self.measure, list(measures.MEASURES))
         choose("shift_unit", self.shift_unit, ("relative", "standard_error"))
         checked_nu(self.nu)
         between("min_support", self.min_support, 0, 1, closed=True)
         whole("external_n", self.external_n, 1)
         object.__setattr__(self, "n", whole("n", self.n, 4))
-        object.__setattr__(self, "population", _worked_out(self))
+        object.__setattr__(self, "population", worked_out(self))
         checked_weights(self.weights, len(self.population.labels))
 
     @classmethod
@@ -115,28 +128,22 @@ class Design:
             raise InputError("A design comes from one Fit. From a Comparison, pick a study: comparison[name].")
         if not fit.problem.q:
             raise InputError("This fit uses no external margin, so there is no borrowing to simulate.")
-        trial, estimable = fit.trial, fit.trial.estimable
-        sizes = trial.n[estimable]
-        if trial.arms is None:
-            n = np.maximum(np.stack([sizes // 2, sizes - sizes // 2], -1), 2)
-            spread, baseline = np.ones(n.shape), None
-        else:
-            arms = trial.arms[estimable]
-            n, spread, baseline = arms.n, arms.variance, arms.mean[:, 0]
-        # After adjustment, or from the user's own model, it is the reported variance that the spreads must give.
-        sd = np.sqrt(spread * (trial.covariance.diagonal() / (spread / n).sum(-1))[:, None])
+        trial, estimable, measure = fit.trial, fit.trial.estimable, fit.trial.measure
+        people = trial.n[estimable]
+        n = (
+            np.maximum(np.stack([people // 2, people - people // 2], -1), 2)
+            if trial.arms is None
+            else trial.arms.n[estimable]
+        )
         used = [found for found, is_used in zip(fit.matched, fit.used, strict=True) if is_used]
         labels = [labels for labels, kept in zip(trial.labels, estimable, strict=True) if kept]
         present = {name: {row[i] for row in labels} for i, name in enumerate(trial.by)}
         fields = {
             "n": int(n.sum()),
             "subgroups": Subgroups(trial.by, labels, n.sum(-1) / n.sum(), trial.name),
-            "effects": trial.effect,
-            "baseline": baseline,
-            "sd_control": sd[:, 0],
-            "sd_treated": sd[:, 1],
+            "effects": measure.shown(trial.effect),
+            "measure": measure.name,
             "allocation": n[:, 1] / n.sum(-1),
-            "outcome": "normal" if trial.adjusted_for else trial.measure.outcome,
             "stratified": True,
             "margins": [
                 {name: [v for v in levels if v in present[name]] for name, levels in found.levels.items()}
@@ -149,7 +156,7 @@ class Design:
             "nu": fit.nu_rule,
             "min_support": fit.min_support,
         }
-        return cls(**fields | changes)
+        return cls(**fields | outcome_like(trial, n) | changes)
 
     @classmethod
     def from_data(
@@ -192,7 +199,7 @@ class Design:
             "allocation": arms.n[:, 1] / arms.n.sum(-1),
             "external_n": len(y),
         }
-        if fixed := {"effects", "baseline", "sd_control", "sd_treated"} & set(changes):
+        if fixed := {"effects", "baseline", "sd_control", "sd_treated", "measure"} & set(changes):
             raise InputError(f"Resampled outcomes are the real ones, so `{fixed.pop()}` cannot be set. Leave it out.")
         return cls(**fields | changes)
 
@@ -215,14 +222,14 @@ class Design:
         truth = self.population
         return pd.DataFrame(truth.labels, columns=list(truth.by)).assign(
             share=truth.share.sum(-1),
-            effect=truth.tau,
+            effect=truth.measure.shown(truth.tau),
             baseline=truth.mean[:, 0],
             sd_control=truth.sd[:, 0],
             sd_treated=truth.sd[:, 1],
         )
 
     def draw(self, seed: int | None = None) -> pd.DataFrame:
-        """One trial's participants: the moderators, `arm` ("treated" or "control") and `y`.
+        """One trial's participants: the moderators, `arm` ("treated" or "control") and `y`, with `time` if need be.
 
         >>> import cate_tutorial as ct
         >>> list(ct.Design().draw(seed=1))
@@ -231,7 +238,9 @@ class Design:
         truth, rng = self.population, np.random.default_rng(seed)
         cell = rng.permutation(draws.cells(draws.counts(truth, rng, 1)))
         labels = pd.DataFrame(truth.labels, columns=list(truth.by)).iloc[cell // 2].reset_index(drop=True)
-        return labels.assign(arm=np.where(cell % 2, "treated", "control"), y=draws.outcomes(truth, rng, cell))
+        rows = draws.outcomes(truth, rng, cell)
+        table = labels.assign(arm=np.where(cell % 2, "treated", "control"), y=rows.y)
+        return table.assign(time=rows.exposure) if truth.measure.timed else table
 
     def external(self, incompatibility: float = 0.0, seed: int | None = None) -> External:
         """The table that the external trial publishes. `seed` matters only with `external_noise`.
@@ -245,60 +254,12 @@ class Design:
             truth.gamma(np.array(between("incompatibility", incompatibility, -np.inf)))
             + draws.external_noise(truth, np.random.default_rng(seed), 1)[0]
         )
-        table = pd.DataFrame(
-            {
-                "variable": [" & ".join(margin) or "overall" for margin in truth.margins],
-                "level": [" & ".join(" or ".join(levels) for levels in margin.values()) for margin in truth.margins],
-                "estimate": gamma,
-            }
-        )
-        if truth.external_error.any():
-            table["std_error"] = truth.external_error
-        return read_studies(table, TableRequest(), Format())
-
-
-def _worked_out(design: Design) -> Population:
-    """Check a design and work it out."""
-    if design.subgroups is None:
-        groups, effects = cross_moderators(design.prevalence, design.correlation)
-        names = [
-            ", ".join(f"{name}={level}" for name, level in zip(groups.by, row, strict=True)) for row in groups.labels
-        ]
-    else:
-        groups, effects = design.subgroups, np.zeros(1)
-        names = [", ".join(row) for row in groups.labels]
-    G, binary = len(names), design.outcome == "binary"
-    effects, usual = (effects / 100, 0.3) if binary else (effects, 0.0)
-    effects = one_each("effects", effects if design.effects is None else design.effects, G)
-    baseline = one_each("baseline", usual if design.baseline is None else design.baseline, G)
-    mean = np.stack([baseline, baseline + effects], -1)
-    sd = np.stack(
-        [one_each(name, getattr(design, name), G, 0, closed=True) for name in ("sd_control", "sd_treated")], -1
-    )
-    if binary:
-        if (np.abs(mean - 0.5) > 0.5 + 1e-12).any():
-            raise InputError(
-                "With a binary outcome, `baseline` and `baseline` + `effects` are risks. Keep them between 0 and 1."
+        errors = truth.external_error if truth.external_error.any() else np.full(len(gamma), np.nan)
+        margins = []
+        for j, margin in enumerate(truth.margins):
+            who = tuple((name, " or ".join(levels)) for name, levels in margin.items())
+            place = f"the design's margin {j + 1}"
+            margins.append(
+                Margin(who, float(gamma[j]), float(errors[j]), "the external trial", place, measure=self.measure)
             )
-        sd = np.sqrt(np.maximum(mean * (1 - mean), 0))
-    if not sd.any(-1).all():
-        raise InputError("A subgroup's outcome is constant in both arms. Give one of them some spread.")
-    treated = one_each("allocation", design.allocation, G, 0, 1)
-    share = groups.share[:, None] * np.stack([1 - treated, treated], -1)
-
-    margins, members = find_margins(groups, design.margins)
-    A = restrictions.shares(members, groups.share)
-    expected = Arms(design.n * share, mean, sd**2)
-    own = np.sqrt(variances(A, expected.V))
-    if design.external_std_error is None:
-        error = own * np.sqrt(design.n / design.external_n)
-    else:
-        error = one_each("external_std_error", design.external_std_error, len(A), 0, closed=True, of="margin")
-    R = restrictions.reconcile(A, expected.D, diag((error if error.all() else own) ** 2), design.min_support)
-    step = one_each("shift", design.shift, len(A), of="margin") * (
-        A @ effects if design.shift_unit == "relative" else own
-    )
-    return Population(
-        design.n, groups.by, groups.labels, names, share, mean, sd, design.outcome, design.pools, design.stratified,
-        margins, members, A, R, step, error, design.external_noise,
-    )  # fmt: skip
+        return External(tuple(margins))

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from cate_tutorial.method.algebra import Array, variances
-from cate_tutorial.method.subgroups import Arms, summarise
+from cate_tutorial.method.algebra import ROUNDING, Array, variances
+from cate_tutorial.method.subgroups import Arms, Rows
 from cate_tutorial.simulation.population import Population
 
 # Errors with mean 0 and variance 1.
@@ -36,23 +36,32 @@ def cells(n: Array) -> Array:
     return np.repeat(np.arange(n.size), n.ravel())
 
 
-def outcomes(truth: Population, rng: Generator, cell: Array) -> Array:
-    """An outcome for each person, by cell within one trial."""
+def outcomes(truth: Population, rng: Generator, cell: Array) -> Rows:
+    """An outcome for each person. Cells count on from one trial to the next."""
+    own = cell % truth.share.size
+    mean, sd = truth.mean.ravel()[own], truth.sd.ravel()[own]
     if truth.pools is not None:
         sizes = np.array([len(pool) for pool in truth.pools])
-        return np.concatenate(truth.pools)[(sizes.cumsum() - sizes)[cell] + rng.integers(sizes[cell])]
-    mean = truth.mean.ravel()[cell]
+        return Rows(np.concatenate(truth.pools)[(sizes.cumsum() - sizes)[own] + rng.integers(sizes[own])], cell)
     if truth.outcome == "binary":
-        return (rng.random(len(cell)) < mean).astype(float)
-    return mean + truth.sd.ravel()[cell] * _ERRORS[truth.outcome](rng, len(cell))
+        return Rows((rng.random(len(cell)) < mean).astype(float), cell)
+    if truth.outcome == "count":
+        extra = np.maximum(sd**2 / mean - 1, ROUNDING)  # a gamma mixture of Poissons has this much more variance
+        return Rows(rng.poisson(rng.gamma(mean / extra, extra)).astype(float), cell)
+    if truth.outcome == "survival":
+        event = rng.standard_exponential(len(cell)) / -np.log1p(-mean)
+        end = np.where(rng.random(len(cell)) < truth.censoring, rng.random(len(cell)), 1)
+        if truth.visits:
+            event, end = np.ceil(event * truth.visits) / truth.visits, np.floor(end * truth.visits) / truth.visits
+        return Rows((event <= end).astype(float), cell, np.minimum(event, end))
+    return Rows(mean + sd * _ERRORS[truth.outcome](rng, len(cell)), cell)
 
 
 def arms(truth: Population, rng: Generator, trials: int) -> Arms:
     """The summaries of some trials. With normal errors they are drawn directly, which is exact."""
     n = counts(truth, rng, trials)
     if by_participant(truth):
-        cell = cells(n)
-        return summarise(outcomes(truth, rng, cell % truth.share.size), cell, n.shape)
+        return truth.measure.summarise(outcomes(truth, rng, cells(n)), n.shape)
     df = np.maximum(n - 1, 1)
     mean = truth.mean + truth.sd * rng.standard_normal(n.shape) / np.sqrt(np.maximum(n, 1))
     return Arms(n, mean, truth.sd**2 * rng.chisquare(df) / df)
@@ -62,7 +71,7 @@ def external_noise(truth: Population, rng: Generator, trials: int) -> Array:
     """Errors of the external margins, (trials, margins), correlated as one trial's margins are."""
     if not truth.external_noise:
         return np.zeros((trials, len(truth.A)))
-    V = truth.expected.V
+    V = truth.measure.effects(truth.expected).V
     noise = rng.standard_normal((trials, len(V))) * np.sqrt(V.diagonal()) @ truth.A.T
     # A margin that is listed again comes from another study, with noise of its own.
     repeated = np.ones(len(truth.A), dtype=bool)

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cate_tutorial.method import restrictions, tuning
 from cate_tutorial.method.algebra import Array, diag
+from cate_tutorial.method.measures.differences import Measure
 from cate_tutorial.method.subgroups import Arms
 
 
@@ -29,16 +32,15 @@ class Population:
     step: Array  # how far each margin is off at incompatibility 1
     external_error: Array
     external_noise: bool
+    measure: Measure
+    expected: Arms  # a trial with the expected counts, and the true means and variances
+    censoring: float
+    visits: int
 
     @property
     def tau(self) -> Array:
-        """The true effects, (G)."""
-        return self.mean[:, 1] - self.mean[:, 0]
-
-    @property
-    def expected(self) -> Arms:
-        """A trial with the expected counts, and the true means and variances."""
-        return Arms(self.n * self.share, self.mean, self.sd**2)
+        """The true effects on the working scale, (G)."""
+        return np.diff(self.measure.link(self.mean))[:, 0]
 
     def gamma(self, e: Array) -> Array:
         """The external margins (..., margins) at incompatibility e (...), without noise."""
@@ -46,7 +48,8 @@ class Population:
 
     def problem(self, arms: Arms, weights: str | Array) -> restrictions.Problem:
         """What the estimators need to know of drawn trials."""
-        sizes, V = arms.n.sum(-1), arms.V
-        A = self.R.T @ restrictions.shares(self.members, sizes)
+        found = self.measure.effects(arms)
+        A = self.R.T @ restrictions.shares(self.members, found.size)
         V_E = self.R.T @ diag(self.external_error**2) @ self.R
-        return restrictions.Problem(arms.tau, V, arms.D, A, V_E, tuning.risk_weights(weights, sizes, V), sizes.sum(-1))
+        w = tuning.risk_weights(weights, found.size, found.V)
+        return restrictions.Problem(found.tau, found.V, found.D, A, V_E, w, arms.n.sum((-2, -1)))

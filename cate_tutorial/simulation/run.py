@@ -65,14 +65,16 @@ def run_study(design: Design, plan: Plan) -> Simulated:
     room = max(2, min(_KEPT, _ELEMENTS // G**2))
     for size in _chunks(replications, at_once, plan.progress):
         drawn, noise = draws.arms(truth, rng, size), draws.external_noise(truth, rng, size)
-        usable = np.flatnonzero(drawn.estimable.all(-1))
+        usable = np.flatnonzero((truth.measure.reasons(drawn) == "").all(-1))
         if len(rows := usable[: max(0, room - tallies["nu"].n)]):
             kept.append((drawn[rows], noise[rows]))
         for start in range(0, len(usable), step):
             rows = usable[start : start + step]
             arms = drawn[rows]
             gamma = (truth.gamma(e)[:, None] + noise[rows]) @ truth.R
-            _measure(tallies, truth.problem(arms, w), gamma, arms.df, truth.tau, rule, nus, level)
+            _measure(
+                tallies, truth.problem(arms, w), gamma, truth.measure.effects(arms).df, truth.tau, rule, nus, level
+            )
     if tallies["nu"].n < 2:
         raise InputError(
             f"In nearly all {replications:,} trials some subgroup could not be "

@@ -1,7 +1,7 @@
 """A simulation's results, as tidy tables with Monte Carlo errors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -148,12 +148,13 @@ class Simulated:
         p = np.array(probabilities, dtype=float)
         if not ((p > 0) & (p < 1)).all():
             raise InputError(f"Probabilities must lie between 0 and 1, not {probabilities!r}.")
-        found = []
+        found, measure = [], self.design.population.measure
         for e in self.incompatibility:
-            x = self.draws(e).to_numpy()
+            x = measure.working(self.draws(e).to_numpy())
             half = np.sqrt(p * (1 - p) / len(x))  # the order statistics one binomial error to either side
             low, middle, high = np.quantile(x, np.clip([p - half, p, p + half], 0, 1), axis=0)
-            found.append([middle, x.mean(0) + ndtri(p)[:, None] * x.std(0, ddof=1), (high - low) / 2])
+            normal = x.mean(0) + ndtri(p)[:, None] * x.std(0, ddof=1)
+            found.append([measure.shown(middle), measure.shown(normal), (measure.shown(high) - measure.shown(low)) / 2])
         names = "quantile", "normal_quantile", "mc_error"
         stacked: Array = np.array(found).transpose(2, 1, 0, 3)
         return self._table(
@@ -170,7 +171,10 @@ class Simulated:
         (50, 4)
         """
         *_, estimates = self._again(self.replications, incompatibility)
-        return pd.DataFrame(estimates[choose("method", method, METHODS)].value, columns=self.design.population.names)
+        truth = self.design.population
+        return pd.DataFrame(
+            truth.measure.shown(estimates[choose("method", method, METHODS)].value), columns=truth.names
+        )
 
     def nu_zero(self) -> pd.DataFrame:
         """How often each rule gives ν = 0, so that nothing is borrowed. It does not depend on incompatibility.
@@ -188,9 +192,8 @@ class Simulated:
     @cached_property
     def _sample(self) -> tuple[Arms, Array]:
         arms, noise = zip(*self._kept, strict=True)
-        return Arms(
-            *(np.concatenate([getattr(a, name) for a in arms]) for name in ("n", "mean", "variance"))
-        ), np.concatenate(noise)
+        columns = (np.concatenate([getattr(one, field.name) for one in arms]) for field in fields(arms[0]))
+        return type(arms[0])(*columns), np.concatenate(noise)
 
     def _again(self, most: int, e: float) -> tuple[Arms, Problem, Array, dict[str, estimators.Estimate]]:
         """Estimate afresh in the first trials that were kept."""
@@ -202,12 +205,13 @@ class Simulated:
     def limits(self, most: int, e: float) -> dict[tuple[str, str], tuple[Array, Array]]:
         """Every kind of interval in those trials, (trials, G)."""
         arms, p, gamma, estimates = self._again(most, e)
+        df = self.design.population.measure.effects(arms).df
         limits = {
             (method, "wald"): intervals.equal_tailed(one.value, np.sqrt(one.variance()), self.level)
             for method, one in estimates.items()
         }
-        limits["unconstrained", "welch"] = intervals.equal_tailed(p.tau, np.sqrt(diagonal(p.V)), self.level, arms.df)
-        limits["james_stein", "fab"] = intervals.fab(p, gamma, np.eye(p.tau.shape[-1]), arms.df).limits(self.level)
+        limits["unconstrained", "welch"] = intervals.equal_tailed(p.tau, np.sqrt(diagonal(p.V)), self.level, df)
+        limits["james_stein", "fab"] = intervals.fab(p, gamma, np.eye(p.tau.shape[-1]), df).limits(self.level)
         return limits
 
     @cached_property

@@ -2,28 +2,37 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cate_tutorial.method.intervals import equal_tailed
+from cate_tutorial.method.measures.differences import Measure
 from cate_tutorial.trial import Trial
+from cate_tutorial.wording.measures import words_for
 
 
 @dataclass(frozen=True)
 class Digits:
-    """Writes effects with the decimals that show two digits of a trial's typical standard error."""
+    """Writes effects with the decimals that show two digits of a trial's typical standard error.
+
+    It takes them as tables hold them: a ratio as a ratio, with the standard error of its log.
+    """
 
     decimals: int
+    measure: Measure
 
     @classmethod
     def of(cls, trial: Trial) -> "Digits":
         """The format for one trial."""
         typical = float(np.sqrt(np.median(trial.covariance.diagonal())))
-        return cls(max(0, 1 - math.floor(math.log10(typical))))
+        return cls(max(trial.measure.decimals, 1 - math.floor(math.log10(typical))), trial.measure)
 
     def __call__(self, value: float) -> str:
         if math.isnan(value):
             return "–"
+        if round(value, self.decimals) <= self.measure.least:  # a ratio is never 0
+            return np.format_float_positional(value, 1, fractional=False, trim="-")
         # A limit that rounds to zero keeps its sign, which says on which side of zero it lies.
         return f"{value + 0.0:,.{self.decimals}f}".replace("-", "−")
 
@@ -39,14 +48,21 @@ class Digits:
         """An estimate with its normal interval."""
         return self.interval(estimate, *self.limits(estimate, std_error, level))
 
-    def limits(self, estimate: float, std_error: float, level: float) -> tuple[float, float]:
-        """The ends of that interval."""
-        low, high = equal_tailed(estimate, std_error, level)
+    def limits(self, estimate: float, std_error: float, level: float, df: Any = None) -> tuple[float, float]:
+        """The ends of that interval, or with `df`, of Student's."""
+        low, high = self.measure.shown(equal_tailed(self.measure.working(estimate), std_error, level, df))
         return float(low), float(high)
 
+    def change(self, amount: float) -> str:
+        """A distance on the working scale: '0.8', or 'a factor of 1.12'."""
+        return "–" if math.isnan(amount) else words_for(self.measure).amount.format(self(self.measure.shown(amount)))
+
     def shift(self, amount: float) -> str:
-        """The size of a shift, to two digits."""
-        return large(float(f"{abs(amount):.2g}"))
+        """The same to two digits, whatever its sign."""
+        rounded = float(f"{abs(amount):.2g}")
+        places = max(0, 1 - math.floor(math.log10(rounded)))
+        figure = f"{self.measure.shown(rounded):,.{max(places, self.measure.decimals)}f}"
+        return words_for(self.measure).amount.format(figure.rstrip("0").rstrip(".") if "." in figure else figure)
 
 
 def percent(share: float) -> str:

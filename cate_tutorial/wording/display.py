@@ -10,7 +10,7 @@ from cate_tutorial.analysis import tables
 from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.wording import findings, rendering
 from cate_tutorial.wording.digits import Digits, percent
-from cate_tutorial.wording.names import INTERVAL_NAMES
+from cate_tutorial.wording.names import interval_name
 from cate_tutorial.wording.remarks import gathered
 
 Block: TypeAlias = str | pd.DataFrame
@@ -52,9 +52,9 @@ def results(fits: Sequence[Fitted], interval: str = "wald") -> list[Block]:
         columns[f"James–Stein, {fit.study}" if len(fits) > 1 else "James–Stein"] = effects(fit, "james_stein", interval)
     whose = {"wald": "", "fab": " for James–Stein", "welch": " for the trial alone"}[interval]
     heading = (
-        f"{trial.name + '. ' if trial.name else ''}Effect on {trial.outcome}, "
+        f"{trial.name + '. ' if trial.name else ''}{trial.measure.on(trial.outcome)}, "
         f"{trial.measure.compare(trial.treated, trial.control)}, "
-        f"by {' and '.join(trial.by)}, with {percent(first.level)} {INTERVAL_NAMES[interval]} intervals{whose}."
+        f"by {' and '.join(trial.by)}, with {percent(first.level)} {interval_name(interval, trial)} intervals{whose}."
     )
     said = sentences(fits)
     if interval != "fab":

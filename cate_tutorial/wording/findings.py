@@ -64,24 +64,39 @@ def tuning(fit: Fitted) -> str:
 
 def overall(fit: Fitted) -> str:
     """The overall effect."""
-    if math.isnan(fit.facts["overall"]):
-        return "The overall effect is hidden."
-    effect = Digits.of(fit.trial).wald(fit.facts["overall"], fit.facts["overall_std_error"], fit.level)
-    return f"Overall effect, from the trial alone, with its {percent(fit.level)} interval: {effect}."
+    facts, digits, word = fit.facts, Digits.of(fit.trial), fit.trial.measure.word
+    if math.isnan(facts["overall"]):
+        return f"The overall {word} is hidden."
+    limits = digits.limits(facts["overall"], facts["overall_std_error"], fit.level, facts["overall_df"])
+    effect = digits.interval(facts["overall"], *limits)
+    said = f"Overall {word}, from the trial alone, with its {percent(fit.level)} interval: {effect}."
+    return f"{said} {coverage(fit)}".strip()
+
+
+def coverage(fit: Fitted) -> str:
+    """Whom the overall effect leaves out, if anyone."""
+    if not (left_out := fit.facts["unestimated_people"]):
+        return ""
+    return (
+        f"It covers the {fit.facts['n']:,} people in subgroups with an estimate, and leaves out the {left_out:,} in "
+        f"{count(fit.facts['unestimated_subgroups'], 'subgroup')} with none."
+    )
 
 
 def heterogeneity(fit: Fitted) -> str:
     """The test that all subgroups share one effect."""
-    if math.isnan(p := fit.facts["heterogeneity_p"]):
+    if fit.facts["subgroups"] == 1:
         return "With one subgroup there is no test of heterogeneity."
+    if math.isnan(p := fit.facts["heterogeneity_p"]):
+        return "There are too few clusters for a test of heterogeneity."
     rejects, least = p < 1 - fit.level, fit.facts["smallest_arm"]
     said = (
-        f"The trial alone gives {'evidence' if rejects else 'no clear evidence'} that the effect differs "
-        f"between subgroups ({p_phrase(p)})."
+        f"The trial alone gives {'evidence' if rejects else 'no clear evidence'} that the {fit.trial.measure.word} "
+        f"differs between subgroups ({p_phrase(p)})."
     )
     if rejects and least < SMALL_ARM:
-        said += f" But one arm of a subgroup has only {least} people, and with so few this test "
-        said += "gives false alarms too often."
+        said += f" But one arm of a subgroup has only {least} people, and with so few this test can give false alarms "
+        said += "unless the outcome is near normal."
     return said
 
 

@@ -30,7 +30,10 @@ class Measure:
     word = "effect"
     plural = "differences"
     null, null_word = 0.0, "zero"
-    axis, least = "linear", -np.inf
+    axis, has_units = "linear", True
+    decimals = 0  # the fewest with which an effect is written
+    least, most = -np.inf, np.inf  # bounds on a mean under control; the lower one holds for an effect too
+    uses_spreads = True  # whether its variance comes from the arms' spreads, and not from their events
     not_headed: tuple[str, ...] = ("ratio",)  # headings under which its estimates cannot stand
     outcome = "normal"  # the kind of outcome: "normal", "binary", "count" or "survival"
     timed = False  # whether each participant needs a follow-up time
@@ -56,6 +59,14 @@ class Measure:
     def unit(self, margins: Array) -> Array:
         """The shift that stands for a relative incompatibility of 1."""
         return margins
+
+    def usual(self, effects: Array) -> Array:
+        """A design's default effects, from those for a mean, which are near 10."""
+        return effects
+
+    def highest_baseline(self, tau: Array) -> Any:
+        """The highest mean under control that these effects allow."""
+        return self.most
 
     def summarise(self, rows: Rows, shape: tuple[int, ...]) -> Arms:
         """All that `effects` needs of the participants. `shape` is (..., G, 2)."""
@@ -102,6 +113,10 @@ class Measure:
         """The columns in which a journal would print effects that are on the working scale."""
         return {"estimate": estimate, "std_error": std_error}
 
+    def headings(self, column: str) -> str:
+        """A printed table's heading for one of its columns."""
+        return column
+
     def compare(self, first: str, second: str) -> str:
         """'drug minus placebo'."""
         return f"{first} minus {second}"
@@ -119,3 +134,6 @@ class RiskDifference(Measure):
     """A difference in means whose outcome is 0 or 1."""
 
     outcome, proportions, caveat = "binary", True, "risk_differences"
+
+    def usual(self, effects: Array) -> Array:
+        return effects / 100

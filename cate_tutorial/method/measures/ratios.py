@@ -37,7 +37,8 @@ class Ratio(Measure):
     """What the four ratios share. D = V, and the degrees of freedom are infinite."""
 
     null, null_word = 1.0, "1"
-    axis, least = "log", 0.0
+    axis, has_units, decimals, uses_spreads = "log", False, 2, False
+    least, most = 0.0, 1.0
     not_headed = ("difference", "coef")
     outcome, caveat = "binary", "ratios"
 
@@ -55,6 +56,9 @@ class Ratio(Measure):
 
     def unit(self, margins: Array) -> Array:
         return np.ones(margins.shape)
+
+    def usual(self, effects: Array) -> Array:
+        return np.exp((8 - effects) / 10)
 
     def _faults(self, arms: Any, modelled: bool) -> dict[str, Array]:
         return {"no events": (arms.total == 0).all(-1), "no events in an arm": (arms.total == 0).any(-1)}
@@ -77,6 +81,9 @@ class Ratio(Measure):
         low, high = equal_tailed(estimate, std_error, 0.95)
         return {self.name: self.shown(estimate), "conf_low": self.shown(low), "conf_high": self.shown(high)}
 
+    def headings(self, column: str) -> str:
+        return {"estimate": self.name, "std_error": "std_error of log"}.get(column, column)
+
     def compare(self, first: str, second: str) -> str:
         return f"{first} over {second}"
 
@@ -89,6 +96,9 @@ class Ratio(Measure):
 
 class RiskRatio(Ratio):
     name, word, plural = "risk_ratio", "risk ratio", "risk ratios"
+
+    def highest_baseline(self, tau: Array) -> Any:
+        return np.minimum(1, np.exp(-tau))
 
     def _empty(self, arms: Arms) -> Array:
         """Whether a subgroup needs ½ added to its four counts."""
@@ -121,6 +131,9 @@ class RiskRatio(Ratio):
 class OddsRatio(RiskRatio):
     name, word, plural = "odds_ratio", "odds ratio", "odds ratios"
 
+    def highest_baseline(self, tau: Array) -> Any:
+        return self.most
+
     def link(self, mean: Array) -> Array:
         return logit(mean)
 
@@ -142,7 +155,7 @@ class OddsRatio(RiskRatio):
 
 class RateRatio(Ratio):
     name, word, plural = "rate_ratio", "rate ratio", "rate ratios"
-    outcome, timed = "count", True
+    outcome, timed, most = "count", True, np.inf
 
     def summarise(self, rows: Rows, shape: tuple[int, ...]) -> Arms:
         arms, cell = summarise(rows.y, rows.cell, shape), rows.cell.astype(np.intp, copy=False)
