@@ -107,7 +107,7 @@ def fits() -> None:
         for (name, peer), target in zip(peers.items(), targets, strict=True):
             other = seconds(partial(peer, data), repeats)
             say(
-                f"  {name}" + f" (target: {target:g} times ours)" * bool(target),
+                f"  {name} (target: {target:g} times ours)" if target else f"  {name}",
                 f"{1000 * other:.1f} ms, {other / own:.1f} times ours",
                 other / own >= target if target else None,
             )
@@ -122,6 +122,54 @@ def fits() -> None:
     data, external = wide.draw(1), wide.external()
     own = seconds(lambda: ct.fit(ct.read_trial(data, *ARMS, ["x1", "x2"]), external).tidy("fab"))
     say("200 subgroups, with FAB intervals (target: 1 s)", f"{own:.2f} s", own < 1)
+
+
+def survival() -> None:
+    """An unadjusted hazard ratio fit from a data frame, against one stratified Cox model in lifelines."""
+    from lifelines import CoxPHFitter
+
+    design = ct.Design(n=20_000, measure="hazard_ratio", censoring=0.3)
+    data, external = design.draw(1), design.external()
+    own = seconds(
+        lambda: ct.fit(ct.read_trial(data, *ARMS, ["x1", "x2"], measure="hazard_ratio", time="time"), external).tidy()
+    )
+    group = data["x1"] + data["x2"]
+    terms = (
+        pd.get_dummies(group, dtype=float)
+        .mul(data["arm"] == "treated", axis=0)
+        .assign(group=group, y=data["y"], time=data["time"])
+    )
+    peer = seconds(lambda: CoxPHFitter().fit(terms, "time", "y", strata="group").standard_errors_, 3)
+    say(
+        "Hazard ratios, n = 20,000 (target: 0.5 s, and lifelines)",
+        f"{own:.3f} s; lifelines {peer:.2f} s",
+        own < min(0.5, peer),
+    )
+
+
+def clusters() -> None:
+    """A million rows in 10,000 clusters, through to FAB intervals. The peak includes making the data."""
+    code = f"""
+import time, cate_tutorial as ct
+design = ct.Design(n=1_000_000)
+data = design.draw(1).assign(ward=lambda d: d.index % 10_000, x=lambda d: d.index % 7)
+start = time.perf_counter()
+ct.fit(ct.read_trial(data, *{ARMS}, ["x1", "x2"], cluster="ward", adjust=%r), design.external()).tidy("fab")
+open(%r, "w").write(str(time.perf_counter() - start))
+""".replace(" % ", " %% ")
+    with tempfile.TemporaryDirectory() as folder:
+        for what, adjust in (("A million rows in 10,000 clusters", []), ("  with a covariate", ["x"])):
+            _, peak = in_child(code % (adjust, str(Path(folder, "seconds"))))
+            own = float(Path(folder, "seconds").read_text())
+            say(f"{what} (target: 5 s, 1 GB)", f"{own:.1f} s, {peak:.0f} MB", own < 5 and peak < 1000)
+
+
+def tipping() -> None:
+    """Tipping points with 500 subgroups."""
+    design = ct.Design(n=50_000, prevalence=([0.04] * 25, [0.05] * 20), effects=0.5)
+    fit = ct.fit(ct.read_trial(design.draw(1), *ARMS, ["x1", "x2"]), design.external())
+    own = seconds(fit.tipping_points, 3)
+    say("Tipping points, 500 subgroups (target: 1 s)", f"{own:.2f} s", own < 1)
 
 
 def files() -> None:
@@ -190,6 +238,6 @@ def course() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(platform.machine(), platform.system(), "Python", platform.python_version(), "numpy", np.__version__)
-    for part in (study, fits, files, sliders, reports, course):
+    for part in (study, fits, survival, clusters, tipping, files, sliders, reports, course):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

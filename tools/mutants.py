@@ -8,6 +8,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TESTS = ["test_paper.py", "test_method.py", "test_fit.py", "test_read_external.py", "test_simulation.py"]
+# A mistake in these is tried on the tests that are about it.
+OWN_TESTS = {
+    "cox": "test_ratios.py",
+    "ratios": "test_ratios.py",
+    "inference": "test_ratios.py",
+    "clusters": "test_clusters.py",
+}
 MISTAKES = {
     "HC0 for HC2": ("method/subgroups.py", "np.maximum(n - 1, 0))", "n)"),
     "no covariate leverage": ("method/adjustment.py", " - dot(U, U)", ""),
@@ -34,12 +41,24 @@ MISTAKES = {
     "compatibility forgets external noise": ("method/checks.py", "p.AVA + p.V_E", "p.AVA"),
     "n counts unestimated subgroups": ("analysis/fitting.py", "trial.n[estimable].sum())", "trial.n.sum())"),
     "every published interval is 95%": ("reading/published/uncertainty.py", "quantile(level)", "quantile(0.95)"),
+    "Breslow for Efron": ("method/cox.py", "    gone = _efron_share(tie)\n", "    gone = 0\n"),
+    "Breslow's residuals in the sandwich": ("method/cox.py", "_efron_share(tie)[:, None]", "0"),
+    "people for events": ("method/measures/ratios.py", "        return events\n", "        return n\n"),
+    "a missed exponential": ("analysis/inference.py", "shown(high)", "high"),
+    "CR0 for CR2": ("method/clusters.py", " * inflation[:, None]", ""),
+    "no low-rank part in the clusters' df": (
+        "method/clusters.py",
+        "total += (gram * gram.mT)",
+        "total += 0 * (gram * gram.mT)",
+    ),
     "simulated variances are known": ("simulation/draws.py", " * rng.chisquare(df) / df", " * (df > 0)"),
 }
 
 
 def caught(file: str, right: str, wrong: str) -> bool:
     """Whether a test fails with this change."""
+    own = OWN_TESTS.get(Path(file).stem)
+    tests = [own] if own else TESTS if right else [*TESTS, *set(OWN_TESTS.values())]
     with tempfile.TemporaryDirectory() as scratch:
         for name in ("cate_tutorial", "tests"):
             shutil.copytree(ROOT / name, Path(scratch, name))
@@ -49,7 +68,7 @@ def caught(file: str, right: str, wrong: str) -> bool:
         if right not in source:
             sys.exit(f"{file} no longer holds {right!r}. Update MISTAKES.")
         path.write_text(source.replace(right, wrong), encoding="utf-8")
-        command = [sys.executable, "-m", "pytest", "-x", *(f"tests/{name}" for name in TESTS)]
+        command = [sys.executable, "-m", "pytest", "-x", *(f"tests/{name}" for name in tests)]
         return subprocess.run(command, cwd=scratch, capture_output=True).returncode == 1
 
 

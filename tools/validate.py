@@ -3,6 +3,7 @@
 from itertools import product
 
 import pandas as pd
+from printing import show
 
 import cate_tutorial as ct
 
@@ -17,12 +18,6 @@ DESIGNS = {
     "Default, opposed shifts": ct.Design(shift=(1, -1, 1)),
     "2×4, opposed shifts": ct.Design(prevalence=TWO_BY_FOUR, shift=(1, -1, 1, -1, 1)),
 }
-
-
-def show(title: str, rows: list[dict[str, str]]) -> None:
-    """Print one table."""
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    print(f"\n{title}\n", *("| " + " | ".join(line) + " |" for line in lines), sep="\n", flush=True)
 
 
 def james_stein(table: pd.DataFrame) -> pd.DataFrame:
@@ -72,7 +67,7 @@ def small_trials() -> list[dict[str, str]]:
             studies = [ct.simulate(small, shifts, REPLICATIONS // 2, nu, nu_grid=[0]) for nu in ("paper", "sharp")]
             risk = pd.concat([james_stein(study.risk()) for study in studies])
             clear = (risk["relative_risk"] - 3 * risk["mc_error"] > 1 + 1e-9).any()
-            row[f"n = {n}"] = f"{risk['relative_risk'].max():.3f}{'*' * int(clear)}"
+            row[f"n = {n}"] = f"{risk['relative_risk'].max():.3f}{'*' if clear else ''}"
         rows.append(row)
     return rows
 
