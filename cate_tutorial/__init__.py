@@ -4,12 +4,14 @@ import importlib
 from types import ModuleType
 
 from cate_tutorial import datasets
+from cate_tutorial.api.blends import blend
 from cate_tutorial.api.fits import compare, fit
 from cate_tutorial.api.studies import simulate
 from cate_tutorial.api.tables import read_external
 from cate_tutorial.api.trials import read_trial
 from cate_tutorial.errors import DataWarning, InputError
 from cate_tutorial.external import External
+from cate_tutorial.results.blend import Blend
 from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.results.fit import Fit
 from cate_tutorial.results.study import Study
@@ -18,6 +20,7 @@ from cate_tutorial.trial import Trial
 
 __version__ = "0.1.0"
 __all__ = [
+    "Blend",
     "Comparison",
     "DataWarning",
     "Design",
@@ -26,6 +29,7 @@ __all__ = [
     "InputError",
     "Study",
     "Trial",
+    "blend",
     "compare",
     "datasets",
     "fit",

@@ -13,10 +13,10 @@ from cate_tutorial.external import External
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.spelling import option, spelled
 from cate_tutorial.trial import Trial
-from cate_tutorial.wording.notes import columns, files, fits, published
+from cate_tutorial.wording.notes import blends, columns, files, fits, published
 
 Remarked = TypeVar("Remarked", bound=Trial | External | Fitted)
-SENTENCES = files.SENTENCES | columns.SENTENCES | published.SENTENCES | fits.SENTENCES
+SENTENCES = files.SENTENCES | columns.SENTENCES | published.SENTENCES | fits.SENTENCES | blends.SENTENCES
 
 _semicolons = partial(listing, separator="; ")
 _FORMATS: dict[str, Callable[[Any], str]] = {

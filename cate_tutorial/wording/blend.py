@@ -1,0 +1,86 @@
+"""The blend in plain words: what it leaned on, and its price."""
+
+import numpy as np
+import pandas as pd
+
+from cate_tutorial.analysis import blending
+from cate_tutorial.analysis.blending import Blended
+from cate_tutorial.errors import count, listing
+from cate_tutorial.wording import display
+from cate_tutorial.wording.digits import Digits, percent, share
+from cate_tutorial.wording.names import INTERVAL_NAMES
+from cate_tutorial.wording.remarks import gathered, sentence
+
+PRICE = (
+    "The blend has a price: a subgroup that truly stands apart is pulled in harder, and can do worse than under "
+    "James–Stein or alone. Choose it before seeing the data. It is cate-tutorial's own, and no journal has reviewed it."
+)
+_MEANINGS = {
+    "one effect": "all subgroups have the same effect",
+    "additive": "the variables do not interact",
+    "margins": "the margins from {study} hold here",
+    "margins, additive": "the margins from {study} hold here, and the variables do not interact",
+    "pattern, additive": "the margins from {study} hold here up to a common shift, and the variables do not interact",
+}
+
+
+def targets(result: Blended) -> pd.DataFrame:
+    """A row per usable target, with what it claims."""
+    table = pd.DataFrame(result.leanings, columns=["target", "study", "share"]).astype({"share": float})
+    meanings = [_MEANINGS[target].format(study=study) for target, study, _ in result.leanings]
+    if len(result.trial.by) == 1:
+        meanings = [meaning.removesuffix(", and the variables do not interact") for meaning in meanings]
+    return table.assign(meaning=meanings)
+
+
+def leaning(result: Blended) -> str:
+    """What the blend leaned on, and how much of that is external; or why it moved nothing."""
+    table = targets(result)
+    if table.empty:
+        return f"The blend has no usable target, so it equals the trial alone: {_why_none(result)}."
+    best = table.loc[table["share"].idxmax()]
+    said = f"The blend's largest share ({share(best['share'])}) goes to the target that {best['meaning']}."
+    sources = table.groupby("study", sort=False)["share"].sum() / table["share"].sum()
+    own, borrowed = sources.get("", 0.0), sources.drop("", errors="ignore")
+    if borrowed.empty:
+        return f"{said} None of its targets uses external data, so nothing was borrowed for the estimates."
+    others = listing(f"{share(part)} to those from {study}" for study, part in borrowed.items())
+    return f"{said} In all, {share(own)} goes to targets that use no external data, {others}."
+
+
+def _why_none(result: Blended) -> str:
+    w = result.fits[0].problem.w
+    if len(w) < 3:
+        return f"it needs three subgroups with an estimate, and there {'is one' if len(w) == 1 else 'are two'}"
+    if np.count_nonzero(w) < 3:
+        return f"it needs three subgroups with a weight above 0, and the weights give {np.count_nonzero(w)}"
+    return f"no target sets three restrictions on the {count(int(np.count_nonzero(w)), 'subgroup')} that carry weight"
+
+
+def remarks(result: Blended, warns: bool) -> tuple[str, ...]:
+    """The studies' notes or warnings, then the blend's own."""
+    return (*gathered(result.fits, warns), *(sentence(one) for one in result.remarks if one.warns == warns))
+
+
+def results(result: Blended) -> list[display.Block]:
+    """A heading, the effects, the shares, and the price."""
+    first, trial, digits = result.fits[0], result.trial, Digits.of(result.trial)
+    heading = (
+        f"{trial.name + '. ' if trial.name else ''}Effect on {trial.outcome}, "
+        f"{trial.measure.compare(trial.treated, trial.control)}, by {' and '.join(trial.by)}, "
+        f"with {percent(first.level)} intervals."
+    )
+    figures = blending.rows(result)[["estimate", "conf_low", "conf_high"]].to_numpy()
+    effects = {
+        "Subgroup": trial.names,
+        "n": [f"{n:,}" for n in trial.n],
+        "Trial alone (Welch)": display.effects(first, "unconstrained", "welch"),
+        f"Blend ({INTERVAL_NAMES[result.interval]})": [digits.interval(*row) for row in figures],
+    }
+    parts: list[display.Block] = [heading, pd.DataFrame(effects), leaning(result)]
+    if result.leanings:
+        table = targets(result)
+        claims = [meaning[0].upper() + meaning[1:] for meaning in table["meaning"]]
+        parts.append(pd.DataFrame({"Target": claims, "Share": table["share"].map(share)}))
+        parts.append(f"The shares are not probabilities, and the intervals are not centred on the estimates. {PRICE}")
+    return parts
