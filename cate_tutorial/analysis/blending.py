@@ -64,7 +64,7 @@ def rows(result: Blended) -> pd.DataFrame:
     test = intervals.fab(*result.guide, C, trial.df)
     low, high = test.limits(first.level)
     table = tables.of_method(first, "unconstrained", "wald")
-    figures = {"estimate": C @ result.estimate, "conf_low": low, "conf_high": high, "p_value": test.p_value()}
-    for name, values in figures.items():
-        table.loc[first.shown, name] = values
+    figures = trial.measure.shown(np.column_stack([C @ result.estimate, low, high]))
+    table.loc[first.shown, ["estimate", "conf_low", "conf_high"]] = figures
+    table.loc[first.shown, "p_value"] = test.p_value()
     return table.assign(method="blend", std_error=np.nan, interval=result.interval)

@@ -66,7 +66,7 @@ def results(result: Blended) -> list[display.Block]:
     """A heading, the effects, the shares, and the price."""
     first, trial, digits = result.fits[0], result.trial, Digits.of(result.trial)
     heading = (
-        f"{trial.name + '. ' if trial.name else ''}Effect on {trial.outcome}, "
+        f"{trial.name + '. ' if trial.name else ''}{trial.measure.on(trial.outcome)}, "
         f"{trial.measure.compare(trial.treated, trial.control)}, by {' and '.join(trial.by)}, "
         f"with {percent(first.level)} intervals."
     )
