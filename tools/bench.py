@@ -167,7 +167,9 @@ open(%r, "w").write(str(time.perf_counter() - start))
 def tipping() -> None:
     """Tipping points with 500 subgroups."""
     design = ct.Design(n=50_000, prevalence=([0.04] * 25, [0.05] * 20), effects=0.5)
-    fit = ct.fit(ct.read_trial(design.draw(1), *ARMS, ["x1", "x2"]), design.external())
+    (fit,) = ct.compare(
+        ct.read_trial(design.draw(1), *ARMS, ["x1", "x2"], categorical="x1"), design.external()
+    ).values()
     own = seconds(fit.tipping_points, 3)
     say("Tipping points, 500 subgroups (target: 1 s)", f"{own:.2f} s", own < 1)
 

@@ -1,6 +1,6 @@
 """Clustered trials for validation, each estimated as `read_trial` would and stacked into one Problem."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -14,7 +14,7 @@ SHARES = [0.3, 0.3, 0.2, 0.2]
 
 
 class Drawn(NamedTuple):
-    """Trials with four subgroups and three margins. `df` is (trials, G), and `joint_df` (trials) is for equal effects."""
+    """Trials with four subgroups and three margins. `df` is (trials, G); `joint_df` is for equal effects."""
 
     problem: restrictions.Problem
     df: Array
@@ -33,7 +33,7 @@ def draw(measure: str, clusters: int, tau: Array, trials: int, *, within: bool =
     rng, kind = np.random.default_rng(seed), measures.find(measure)
     baseline = np.full(4, 0.0 if kind.outcome == "normal" else 0.3)
     mean = np.stack([baseline, kind.unlink(kind.link(baseline) + tau)], -1).ravel()
-    found = []
+    found: list[Any] = []
     while len(found) < trials:
         cluster = np.repeat(np.arange(clusters), rng.integers(20, 61, clusters))
         arm = rng.integers(2, size=len(cluster)) if within else cluster % 2

@@ -1,7 +1,8 @@
 """How far the external estimates would have to shift to change a conclusion."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,41 +29,53 @@ def tipping_points(fit: Fitted, contrasts: Any) -> pd.DataFrame:
     searched = gap + _REACH * np.sqrt(variances(fit.A, p.V).max(initial=0))
     tables = []
     for C, names, adjusted in families:
-        concluded = _conclusions(fit, C, adjusted)
-        shifts = {"shift_down": _first_change(concluded, -searched), "shift_up": _first_change(concluded, searched)}
+        search = _Search(fit, C, fit.trial.contrast_df(C), adjusted)
+        shifts = {"shift_down": search.first_change(-searched), "shift_up": search.first_change(searched)}
         shown = {name: trial.measure.shown(shift) for name, shift in (shifts | {"searched": searched}).items()}
-        tables.append(pd.DataFrame({"target": names, "differs_from_zero": concluded(np.zeros(1))[0]} | shown))
+        tables.append(pd.DataFrame({"target": names, "differs_from_zero": search.at(np.zeros(1))[0]} | shown))
     return pd.concat(tables, ignore_index=True)
 
 
-def _conclusions(fit: Fitted, C: Array, adjusted: bool) -> Callable[[Array], Array]:
-    """A function that says whether each row of C differs from no effect at each of some shifts, (shifts, K)."""
-    tests, df = intervals.fab_tests(fit.problem, C, fit.trial.df), fit.trial.contrast_df(C)
-    elements = len(C) * fit.problem.q
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """Whether rows of C differ from no effect as the margins move. `adjusted` ties them together by Holm's method."""
 
-    def concluded(shifts: Array) -> Array:
-        found = []
-        for part in np.array_split(shifts, min(len(shifts), 1 + len(shifts) * elements // _ELEMENTS)):
-            test = replace(tests(fit.gamma + part[:, None] * fit.R.sum(0)), df=df)
-            found.append(
-                intervals.holm(test.p_value()) < 1 - fit.level if adjusted else ~test.covers(np.zeros(()), fit.level)
-            )
-        return np.concatenate(found)
+    fit: Fitted
+    C: Array
+    df: Array
+    adjusted: bool
 
-    return concluded
+    def at(self, shifts: Array) -> Array:
+        """Every row at every shift, (shifts, K)."""
+        parts = min(len(shifts), 1 + len(shifts) * len(self.C) * self.fit.problem.q // _ELEMENTS)
+        return np.concatenate([self._differs(self._tests, self.df, part) for part in np.array_split(shifts, parts)])
 
+    def first_change(self, farthest: float) -> Array:
+        """A conclusion can change and change back, so a grid comes before bisection."""
+        grid = farthest * np.linspace(0, 1, _STEPS + 1) ** 2  # finest near 0, where it matters
+        concluded = self.at(grid)
+        changed = concluded != concluded[0]
+        found = np.full(len(self.C), np.nan)
+        if len(rows := np.flatnonzero(changed.any(0))):
+            near, far = grid[changed.argmax(0)[rows] - 1], grid[changed.argmax(0)[rows]]
+            apart = intervals.fab_tests(self.fit.problem, self.C[rows, None], self.fit.trial.df)
+            for _ in range(_HALVINGS):
+                middle = (near + far) / 2
+                if self.adjusted:
+                    now = self.at(middle)[np.arange(len(rows)), rows]
+                else:  # each row at its own shift only
+                    now = self._differs(apart, self.df[rows, None], middle)[:, 0]
+                same = now == concluded[0, rows]
+                near, far = np.where(same, middle, near), np.where(same, far, middle)
+            found[rows] = far
+        return found
 
-def _first_change(concluded: Callable[[Array], Array], farthest: float) -> Array:
-    """A conclusion can change and change back, so a grid comes before bisection."""
-    grid = farthest * np.linspace(0, 1, _STEPS + 1) ** 2  # finest near 0, where it matters
-    at_grid = concluded(grid)
-    changed = at_grid != at_grid[0]
-    found = np.full(changed.shape[1], np.nan)
-    if len(rows := np.flatnonzero(changed.any(0))):
-        near, far = grid[changed.argmax(0)[rows] - 1], grid[changed.argmax(0)[rows]]
-        for _ in range(_HALVINGS):
-            middle = (near + far) / 2
-            same = concluded(middle)[np.arange(len(rows)), rows] == at_grid[0, rows]
-            near, far = np.where(same, middle, near), np.where(same, far, middle)
-        found[rows] = far
-    return found
+    @cached_property
+    def _tests(self) -> Callable[[Array], intervals.Fab]:
+        return intervals.fab_tests(self.fit.problem, self.C, self.fit.trial.df)
+
+    def _differs(self, tests: Callable[[Array], intervals.Fab], df: Array, shifts: Array) -> Array:
+        test = replace(tests(self.fit.gamma + shifts[:, None] * self.fit.R.sum(0)), df=df)
+        if self.adjusted:
+            return intervals.holm(test.p_value()) < 1 - self.fit.level
+        return ~test.covers(np.zeros(()), self.fit.level)
