@@ -13,6 +13,7 @@ from cate_tutorial.errors import InputError
 from cate_tutorial.notes import note, warning
 from cate_tutorial.reading import limits
 from cate_tutorial.reading.files import sheets
+from cate_tutorial.reading.files.pages import Percent
 from cate_tutorial.reading.files.sheets import Row, Score, Sheet
 from cate_tutorial.reading.files.sources import Format, Source, open_source
 from cate_tutorial.reading.files.table import Table
@@ -30,6 +31,7 @@ def read_rows(source: Source, score: Score, form: Format) -> tuple[Sheet, list[R
         rows: list[Row] = []
         for number, cells in sheet.rows:
             if any(map(text, cells)):
+                cells = [cell.shown(form.decimal) if isinstance(cell, Percent) else cell for cell in cells]
                 rows.append((number, _fit_to_header(sheet, number, cells)))
                 limits.check("rows in a small table", len(rows), sheet.name, "Is this the participants' file?")
     return sheet, rows

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
 
-from cate_tutorial.errors import InputError
+from cate_tutorial.errors import InputError, quoted, suggest
 from cate_tutorial.notes import Note
-from cate_tutorial.reading.labels import text
+from cate_tutorial.reading.labels import key, text
+from cate_tutorial.spelling import option
 
 Row = tuple[Any, Sequence[Any]]  # its number, as the user would count it, and its cells
 Score = Callable[[Sequence[Any]], int]  # how many of the expected headings a row holds
@@ -43,3 +44,21 @@ def find_header(name: str, rows: Iterable[Row], score: Score) -> Sheet:
         scores = [sum(bool(text(cell)) for cell in cells) for _, cells in top]
     at = scores.index(max(scores))
     return Sheet(name, top[:at], top[at][1], chain(top[at + 1 :], rows))
+
+
+def choose_table(name: str, titles: Sequence[str], wanted: str | int | None, kind: str) -> str:
+    """Of the tables in a file, the one that was asked for by name or by number, or else the only one."""
+    if wanted is not None:
+        found = [title for title in titles if title == wanted] or [t for t in titles if key(t) == key(wanted)]
+        found = found or [title for i, title in enumerate(titles, start=1) if str(i) == key(wanted)]
+        if not found:
+            raise InputError(f"{name} has no {kind} {wanted!r}. {suggest(wanted, titles)}")
+        titles = found
+    if len(titles) > 1:
+        raise InputError(
+            f"{name} has several {kind}s that could hold the table: {quoted(titles)}. "
+            f"Choose one with {option('sheet')}."
+        )
+    if not titles:
+        raise InputError(f"{name} holds no {kind}. Check that it is the right file.")
+    return titles[0]

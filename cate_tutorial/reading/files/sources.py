@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,8 +21,8 @@ from cate_tutorial.spelling import option
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _FRAME = "the data frame"
-_WORKBOOKS = (".xlsx", ".xlsm")
-_UNREAD = (".xls", ".ods", ".numbers", ".pdf", ".doc", ".docx", ".rds", ".rda", ".rdata", ".zip", ".gz", ".json")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_UNREAD = (".numbers", ".pdf", ".doc", ".docx", ".rds", ".rda", ".rdata", ".zip", ".gz", ".json")
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ def open_source(source: Source, score: Score, form: Format) -> Iterator[Sheet | 
             if path.suffix.lower() in TYPED:
                 yield Typed(path.name, path, form.encoding)
             elif path.suffix.lower() in _WORKBOOKS:
-                with workbook(path, score, form.sheet) as sheet:
-                    yield sheet
+                with ExitStack() as stack:
+                    yield workbook(path, score, form.sheet, stack)
             else:
                 with text_file(path, score, form.encoding) as sheet:
                     yield sheet

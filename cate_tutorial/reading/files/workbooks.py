@@ -1,63 +1,68 @@
-"""A workbook's sheet as rows of cells."""
+"""A workbook's sheet as rows of cells, as a person would see them."""
 
-import re
-import zipfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from cate_tutorial.errors import InputError, quoted, suggest
-from cate_tutorial.notes import note, warning
-from cate_tutorial.reading import limits
-from cate_tutorial.reading.files.encodings import blocks
-from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, find_header
-from cate_tutorial.reading.labels import key
-from cate_tutorial.spelling import option
-
-_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+from cate_tutorial.notes import Note, note, warning
+from cate_tutorial.reading.files.pages import Marks, open_pages
+from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, choose_table, find_header
+from cate_tutorial.reading.labels import text
 
 
-@contextmanager
-def workbook(path: Path, score: Score, wanted: str | int | None) -> Iterator[Sheet]:
+def workbook(path: Path, score: Score, wanted: str | int | None, stack: ExitStack) -> Sheet:
     """Open the sheet that was asked for, or else the only one with the expected header."""
-    import openpyxl
+    pages = open_pages(path, stack)
+    titles = list(pages)
+    if wanted is None and len(pages) > 1:
+        tops = {title: list(islice(rows(), TOP)) for title, (rows, _) in pages.items()}
+        merits = {title: max((score(cells) for cells in top), default=-1) for title, top in tops.items()}
+        titles = [title for title in pages if merits[title] == max(merits.values())]
+    title = choose_table(path.name, titles, wanted, "sheet")
+    rows, marks = pages[title][0](), pages[title][1]()
+    remarks = [note("sheet", file=path.name, sheet=title)] if len(pages) > 1 else []
+    if marks.uncalculated:
+        remarks.append(warning("uncalculated", file=path.name))
+    sheet = find_header(path.name, _as_seen(path.name, rows, marks, remarks), score)
+    sheet.remarks = remarks
+    return sheet
 
-    with zipfile.ZipFile(path) as archive:
-        unpacked = sum(entry.file_size for entry in archive.infolist())
-        limits.check("unpacked bytes in a workbook", unpacked, path.name, "Save the sheet as CSV.")
-        uncalculated = any(
-            _UNCALCULATED.search(block)
-            for entry in archive.namelist()
-            if entry.startswith("xl/worksheets/")
-            for block in blocks(archive.open(entry))
-        )
-    with (
-        path.open("rb") as stream,
-        closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
-    ):
-        pages = {page.title: page for page in book.worksheets}
 
-        def rows(title: str) -> Iterator[Row]:
-            pages[title].reset_dimensions()  # some programs record the wrong size
-            return enumerate(pages[title].iter_rows(values_only=True), start=1)
+def _as_seen(name: str, rows: Iterable[Sequence[Any]], marks: Marks, remarks: list[Note]) -> Iterator[Row]:
+    """Numbered rows with their marks applied. What there is to say of them is added to `remarks` at the end."""
+    changes: dict[int, dict[int, Any]] = {}
+    for (i, j), value in (marks.shown | dict.fromkeys(marks.uncalculated)).items():
+        changes.setdefault(i, {})[j] = value
+    waiting = sorted(marks.merged, reverse=True)
+    spans: list[tuple[int, int, int, Any]] = []  # bottom, left, right and value of the merged cells that cross a row
+    hidden, filled = [], False
+    for i, stored in enumerate(rows):
+        cells = list(stored)
+        for j, value in changes.get(i, {}).items():
+            _fill(cells, j, j + 1, value)
+        spans = [span for span in spans if span[0] > i]
+        while waiting and waiting[-1][0] <= i:
+            _, bottom, left, right = waiting.pop()
+            if left < len(cells) and text(cells[left]):
+                # A title, a heading or a footnote that runs across the table is one cell, not a value for each column.
+                heading = isinstance(cells[left], str) and (not left or sum(bool(text(cell)) for cell in cells) == 1)
+                spans.append((bottom, left, left + 1 if heading else right, cells[left]))
+        # A row with nothing of its own is the lower half of the one above, not another participant.
+        if (spans or i in marks.hidden) and any(map(text, cells)):
+            for bottom, left, right, value in spans:
+                _fill(cells, left, right, value)
+                filled |= bottom > i + 1 or right > left + 1
+            if i in marks.hidden:
+                hidden.append(i + 1)
+        yield i + 1, cells
+    if filled:
+        remarks.append(note("merged_cells", file=name))
+    if hidden:
+        remarks.append(warning("hidden_rows", file=name, rows=len(hidden), row=hidden[0]))
 
-        if wanted is None:
-            scores = {title: max((score(cells) for _, cells in islice(rows(title), TOP)), default=0) for title in pages}
-            titles = [title for title in pages if scores[title] == max(scores.values())]
-            if len(titles) > 1:
-                raise InputError(
-                    f"{path.name} has several sheets that could hold the table: "
-                    f"{quoted(titles)}. Choose one with {option('sheet')}."
-                )
-        else:
-            titles = [title for title in pages if key(title) == key(wanted)]
-            titles = titles or [title for i, title in enumerate(pages, start=1) if str(i) == key(wanted)]
-            if not titles:
-                raise InputError(f"{path.name} has no sheet {wanted!r}. {suggest(wanted, pages)}")
-        sheet = find_header(path.name, rows(titles[0]), score)
-        if len(pages) > 1:
-            sheet.remarks.append(note("sheet", file=path.name, sheet=titles[0]))
-        if uncalculated:
-            sheet.remarks.append(warning("uncalculated", file=path.name))
-        yield sheet
+
+def _fill(cells: list[Any], left: int, right: int, value: Any) -> None:
+    cells += [None] * (right - len(cells))
+    cells[left:right] = [value] * (right - left)
