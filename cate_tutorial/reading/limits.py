@@ -5,6 +5,7 @@ from cate_tutorial.errors import InputError
 LIMITS = {
     "bytes in a file": 4_000_000_000,
     "unpacked bytes in a workbook": 1_000_000_000,
+    "unpacked bytes in an R or JSON file": 1_000_000_000,
     "cells in an ods workbook": 20_000_000,
     "characters in a line": 1_000_000,
     "rows of trial data": 50_000_000,

@@ -1,7 +1,8 @@
 """A small table whole, or the wanted columns of a long one."""
 
-from collections import Counter
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -10,18 +11,20 @@ import numpy as np
 import pandas as pd
 
 from cate_tutorial.errors import InputError
-from cate_tutorial.notes import note, warning
+from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.reading import limits
 from cate_tutorial.reading.files import sheets
+from cate_tutorial.reading.files.encodings import code_page_doubts
 from cate_tutorial.reading.files.pages import Percent
-from cate_tutorial.reading.files.sheets import Row, Score, Sheet
+from cate_tutorial.reading.files.records import Stray
+from cate_tutorial.reading.files.sheets import TOP, Batch, Row, Score, Sheet, words
 from cate_tutorial.reading.files.sources import Format, Source, open_source
 from cate_tutorial.reading.files.table import Table
 from cate_tutorial.reading.files.typed import Typed
 from cate_tutorial.reading.labels import find_column, name_key, text
 from cate_tutorial.reading.numbers import Style
 
-_CHUNK = 20_000
+_CHUNK = 200_000  # cells
 
 
 def read_rows(source: Source, score: Score, form: Format) -> tuple[Sheet, list[Row]]:
@@ -31,45 +34,75 @@ def read_rows(source: Source, score: Score, form: Format) -> tuple[Sheet, list[R
         rows: list[Row] = []
         for number, cells in sheet.rows:
             if any(map(text, cells)):
+                _refuse_strays(sheet, number, cells)
                 cells = [cell.shown(form.decimal) if isinstance(cell, Percent) else cell for cell in cells]
                 rows.append((number, _fit_to_header(sheet, number, cells)))
                 limits.check("rows in a small table", len(rows), sheet.name, "Is this the participants' file?")
+    # Estimates are left out: their dashes and signs are not labels.
+    labels = {cell: None for _, cells in rows for cell in map(text, cells) if not re.search(r"\d[.,·]\d", cell)}
+    sheet.remarks += code_page_doubts(sheet.name, labels, sheet.code_page)
     return sheet, rows
 
 
 def read_columns(source: Source, names: Sequence[str], form: Format, optional: Sequence[str] = ()) -> Table:
     """The named columns of a table of any length, and those of `optional` that it has."""
     expected = {name_key(name) for name in names}
+    # Most cells of a wide table are numbers, which need no second look.
+    possible = re.compile(r"[^\d.,+-]" if all(re.search(r"[^\W\d]", name) for name in expected) else "").search
 
     def score(cells: Sequence[Any]) -> int:
-        return len(expected & set(map(name_key, cells)))
+        return len(expected & {name_key(cell) for cell in cells if possible(str(cell))})
 
-    with open_source(source, score, form) as opened:
+    with open_source(source, score, form, small=False) as opened:
         present = set(map(name_key, opened.header)) if optional else set()
         wanted = [*names, *(name for name in optional if name_key(name) in present)]
-        positions = {name: find_column(name, opened.header, opened.name) for name in wanted}
-        table = _collect(opened, positions) if isinstance(opened, Sheet) else opened.read(positions)
+        return _table(opened, {name: find_column(name, opened.header, opened.name) for name in wanted}, form)
+
+
+def read_whole(source: Source, form: Format) -> tuple[Table, Sequence[Any]]:
+    """Every column, under its position, and the header."""
+    with open_source(source, words, form, small=False) as opened:
+        return _table(opened, {i: i for i in range(len(opened.header))}, form, strict=False), opened.header
+
+
+def _table(opened: Sheet | Typed, positions: Mapping[Any, int], form: Format, strict: bool = True) -> Table:
+    table = _collect(opened, positions, strict) if isinstance(opened, Sheet) else opened.read(positions)
     if not len(table.rows):
         raise InputError(f"{table.name} has a header but no rows. Check that the export finished.")
     table.style = replace(table.style, decimal=form.decimal)
+    if isinstance(opened, Sheet) and not opened.delimiter:
+        uncalculated = any(remark.code == "uncalculated" for remark in table.remarks)
+        for name, column in table.columns.items():
+            heading = text(opened.header[positions[name]])
+            if uncalculated and strict and not any(map(text, column)):
+                raise InputError(
+                    f"{table.name}, column {heading!r} has no values, and the sheet has formulas that were never "
+                    "calculated. Open it in a spreadsheet program, recalculate it, and save it again."
+                )
+            if Percent in map(type, column):
+                table.remarks.append(warning("percent_format", file=table.name, column=heading))
     return table
 
 
 def _frame_as_sheet(typed: Typed, score: Score) -> Sheet:
     limits.check("rows in a small table", typed.length, typed.name, "Is this the participants' file?")
-    if isinstance(typed.source, pd.DataFrame):
-        frame = typed.source
-        if not pd.api.types.is_numeric_dtype(frame.index) and all(isinstance(i, str) for i in frame.index):
-            frame = frame.rename_axis("").reset_index(allow_duplicates=True)
-    else:
-        table = typed.read({name: i for i, name in enumerate(typed.header)})
-        frame = pd.DataFrame(table.columns).set_axis(table.rows).replace(table.value_labels)
-    header = ["" if str(name).startswith("Unnamed: ") else name for name in frame.columns]
-    return sheets.find_header(
-        typed.name,
-        [("of names", header), *zip(frame.index, frame.to_numpy(object).tolist(), strict=True)],
-        score,
-    )
+    table = typed.read({i: i for i in range(len(typed.header))})
+    header = ["" if str(name).startswith("Unnamed: ") else name for name in typed.header]
+    columns = []
+    for i, column in table.columns.items():
+        labels = table.value_labels.get(i, {})
+        columns.append([labels.get(cell, cell) for cell in column.tolist()] if labels else column.tolist())
+    if len(table.rows) and all(isinstance(label, str) for label in table.rows):
+        header, columns, table.rows = ["", *header], [list(table.rows), *columns], pd.RangeIndex(len(table.rows))
+    rows = zip(table.rows, map(list, zip(*columns, strict=True)), strict=False)
+    sheet = sheets.find_header(typed.name, [("of names", header), *rows], score)
+    sheet.remarks, sheet.code_page = table.remarks, table.code_page
+    return sheet
+
+
+def _refuse_strays(sheet: Sheet, number: Any, cells: Iterable[Any]) -> None:
+    if any(isinstance(cell, Stray) for cell in cells):
+        raise InputError(f"{sheet.name}, row {number}: a quotation mark is unmatched or out of place. Correct it.")
 
 
 def _fit_to_header(sheet: Sheet, number: Any, cells: Sequence[Any]) -> list[Any]:
@@ -77,49 +110,62 @@ def _fit_to_header(sheet: Sheet, number: Any, cells: Sequence[Any]) -> list[Any]
     if sheet.delimiter and any(map(text, cells[width:])):
         raise InputError(
             f"{sheet.name}, row {number} has {len(cells)} cells, but the header has {width}. "
-            f"Put quotation marks around any cell that holds {sheet.delimiter!r}."
+            f"Put quotation marks around any cell that holds {sheet.delimiter.rstrip('+')!r}."
         )
     return [*cells[:width], *[""] * (width - len(cells))]
 
 
-def _collect(sheet: Sheet, positions: dict[str, int]) -> Table:
-    """Gather columns a chunk at a time, so that a long file is never held as Python objects."""
-    width, kind = len(sheet.header), "string[pyarrow]" if sheet.delimiter else object
-    parts: dict[str, list[pd.Series]] = {name: [pd.Series([], dtype=kind)] for name in positions}
-    numbers, total = [np.empty(0, dtype=int)], 0
-    widths: Counter[int] = Counter()
-    first_with: dict[int, int] = {}
-    footnotes = 0  # rows of one cell since the last fuller one
-    while chunk := list(islice(sheet.rows, _CHUNK)):
-        kept: list[Row] = []
-        for row in chunk:
-            number, cells = row
-            if len(cells) != width or not (cells[0] and cells[-1]) or str(cells[-1]).isspace():
-                filled = sum(bool(text(cell)) for cell in cells)
-                if not filled:
+def _batches(sheet: Sheet, wanted: Sequence[int]) -> Iterator[Batch]:
+    if sheet.batches:
+        yield list(islice(sheet.rows, TOP))  # these were split when the header was looked for
+        yield from sheet.batches(wanted, len(sheet.header))
+    while chunk := list(islice(sheet.rows, _CHUNK // len(sheet.header) + 1)):
+        yield chunk
+
+
+def _collect(sheet: Sheet, positions: Mapping[Any, int], strict: bool) -> Table:
+    """Gather columns a batch at a time, so that a long file is never held as Python objects."""
+    wanted, kind = sorted(set(positions.values())), "string[pyarrow]" if sheet.delimiter else object
+    parts, total, strays = [pd.DataFrame(columns=wanted, index=np.empty(0, int), dtype=kind)], 0, []
+    by_width = defaultdict(list)  # the numbers of the rows that have more than a first cell
+    for batch in _batches(sheet, wanted):
+        if isinstance(batch, tuple):
+            width, part = batch
+            by_width[width].append(part.index.to_numpy())
+        else:
+            kept, numbers = {}, defaultdict(list)
+            for number, cells in batch:
+                alone = not any(map(text, cells[1:]))
+                if alone and not any(map(text, cells[:1])):
                     continue
-                row = number, _fit_to_header(sheet, number, cells)
-                if filled == 1 and isinstance(cells[0], str) and text(cells[0]):
-                    footnotes += 1
-                    kept.append(row)
-                    continue
-            footnotes = 0
-            widths[len(cells)] += 1
-            first_with.setdefault(len(cells), number)
-            kept.append(row)
-        total += len(kept)
+                stray = Stray in map(type, cells)
+                if stray and strict:
+                    _refuse_strays(sheet, number, [cells[i] for i in wanted if i < len(cells)])
+                if stray:
+                    strays.append(number)
+                fitted = _fit_to_header(sheet, number, cells)
+                kept[number] = [fitted[i].strip() if sheet.delimiter else fitted[i] for i in wanted]
+                if not (alone and isinstance(cells[0], str) and len(fitted) > 1):
+                    numbers[len(cells)].append(number)
+            for width, some in numbers.items():
+                by_width[width].append(np.array(some))
+            part = pd.DataFrame(kept.values(), np.array(list(kept), int), wanted, dtype=object).astype(kind)
+        parts.append(part)
+        total += len(part)
         limits.check("rows of trial data", total, sheet.name, "Give a summary table instead.")
-        numbers.append(np.array([number for number, _ in kept], dtype=int))
-        for name, i in positions.items():
-            parts[name].append(pd.Series([cells[i] for _, cells in kept], dtype=kind))
-    end = total - footnotes
-    if footnotes:
-        sheet.remarks.append(note("footnote_rows", file=sheet.name, rows=footnotes))
-    if sheet.delimiter and len(widths) > 1:
-        (usual, n), (odd, _) = widths.most_common(2)
+    groups = sorted(((np.concatenate(some), width) for width, some in by_width.items()), key=lambda g: -len(g[0]))
+    groups = [group for group in groups if len(group[0])]
+    frame = pd.concat(parts).sort_index(kind="stable")
+    end = frame.index.searchsorted(max((rows.max() for rows, _ in groups), default=0), side="right")
+    if end < total:
+        sheet.remarks.append(note("footnote_rows", file=sheet.name, rows=int(total - end)))
+    if sheet.delimiter and len(groups) > 1:
+        odd = np.concatenate([rows for rows, _ in groups[1:]])
+        sheet.remarks.append(warning("ragged", file=sheet.name, rows=len(odd), usual=groups[0][1], row=int(odd.min())))
+    if strays:
         sheet.remarks.append(
-            warning("ragged", file=sheet.name, rows=widths.total() - n, usual=usual, row=first_with[odd])
+            Note("stray_quotes", {"file": sheet.name, "rows": len(strays), "row": strays[0]}, not strict)
         )
-    columns = {name: pd.concat(pieces, ignore_index=True).iloc[:end] for name, pieces in parts.items()}
-    rows = pd.Index(np.concatenate(numbers)[:end])
-    return Table(sheet.name, columns, rows, Style(delimiter=sheet.delimiter), {}, sheet.remarks)
+    columns = {name: frame[i].iloc[:end].reset_index(drop=True) for name, i in positions.items()}
+    style = Style(delimiter=sheet.delimiter)
+    return Table(sheet.name, columns, frame.index[:end], style, remarks=sheet.remarks, code_page=sheet.code_page)

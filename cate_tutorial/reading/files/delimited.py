@@ -1,81 +1,80 @@
-"""Delimited text as rows of cells."""
+"""Delimited text: its delimiter and its header, found from the top."""
 
 import codecs
-import csv
-import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import partial
+import io
+from contextlib import ExitStack
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
 from cate_tutorial.errors import InputError
-from cate_tutorial.notes import note
-from cate_tutorial.reading import limits
+from cate_tutorial.notes import Note, note
 from cate_tutorial.reading.files.encodings import CODE_PAGES, encoding_of
-from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, find_header
-from cate_tutorial.spelling import option
+from cate_tutorial.reading.files.records import ALIGNED, SPACES, Records
+from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, find_header, words
 
-_ALIGNED = "  "  # columns lined up with spaces, as pasted from a PDF
-
-
-def delimited(name: str, stream: IO[str], score: Score) -> Sheet:
-    """Split text by whichever delimiter gives the best header."""
-    lines = _lines(name, stream)
-    top = list(islice(lines, TOP))
-
-    def merit(delimiter: str) -> tuple[int, int]:
-        rows = [cells for _, cells in _split(name, top, delimiter, strict=False)]
-        return max(map(score, rows), default=0), sum(len(cells) > 1 for cells in rows)
-
-    delimiter = max(["\t", ";", ",", "|", _ALIGNED], key=merit)
-    sheet = find_header(name, _split(name, chain(top, lines), delimiter), score)
-    sheet.delimiter = delimiter
-    return sheet
+_REGULAR = 0.9  # the share of rows that fit the header, when the delimiter is the right one
 
 
-@contextmanager
-def text_file(path: Path, score: Score, encoding: str | None) -> Iterator[Sheet]:
+def text_file(name: str, path: Path, score: Score, encoding: str | None, stack: ExitStack) -> Sheet:
     """Open a delimited file in the encoding that it has."""
     found = encoding or encoding_of(path)
     try:
         codecs.lookup(found)
     except LookupError:
         raise InputError(f"There is no encoding {found!r}. Try 'utf-8', 'utf-16' or 'cp1252'.") from None
-    try:
-        with path.open(encoding=found, newline="") as stream:
-            sheet = delimited(path.name, stream, score)
-            if found in CODE_PAGES and not encoding:
-                sheet.remarks.append(note("code_page", file=path.name, encoding=found))
-            yield sheet
-    except UnicodeError:
-        raise InputError(f"{path.name} is not {found} text. Set {option('encoding')}, or save it as UTF-8.") from None
+    stream = stack.enter_context(path.open(encoding=found))
+    if stream.read(1) != "\ufeff":
+        stream.seek(0)
+    sheet = _delimited(name, stream, score, exported=True)
+    if found in CODE_PAGES and not encoding:
+        sheet.code_page = found
+        sheet.remarks.append(note("code_page", file=name, encoding=found))
+    return sheet
 
 
-def _lines(name: str, stream: IO[str]) -> Iterator[str]:
-    longest = limits.LIMITS["characters in a line"]
-    for line in iter(partial(stream.readline, longest + 1), ""):
-        if len(line) > longest:
-            limits.check("characters in a line", len(line), name, "Is it a table of text?")
-        if "\0" in line:
-            raise InputError(f"{name} is not a table of text. Save it as CSV or xlsx, or set {option('encoding')}.")
-        # The csv reader would drop the indent that marks a level in a journal's table.
-        yield "\xa0" + line if line[0] == " " and line.lstrip()[:1] != '"' else line
+def pasted(table: str, score: Score, small: bool) -> Sheet:
+    """Open pasted text. A single space never splits a small table: in a journal's it parts words."""
+    stream = io.StringIO(table.removeprefix("\ufeff"), newline=None)
+    return _delimited("the pasted table", stream, score, exported=not small)
 
 
-def _split(name: str, lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[Row]:
-    if delimiter == _ALIGNED:
-        yield from enumerate((re.split(r"(?<=\S) {2,}", line.rstrip()) for line in lines), start=1)
-        return
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    start = 1
-    try:
-        for cells in reader:
-            yield start, cells
-            start = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(
-                f"{name}, row {start}: a quotation mark is unmatched or out of place ({error}). Correct it."
-            ) from None
+def _delimited(name: str, stream: IO[str], score: Score, exported: bool) -> Sheet:
+    """Split by whichever delimiter gives the best header. Only `exported` text has single spaces or row names."""
+    records = Records(name, stream)
+
+    def merit(delimiter: str) -> tuple[tuple[int, int], float, int]:
+        """How good the header is, the share of rows that fit it, and its width."""
+        top = list(islice(records.split_by(delimiter).rows(within_block=True), TOP))
+        rows = [cells for _, cells in top if any(cells)] or [[]]
+        scores = list(map(score, rows))
+        header, *body = rows[scores.index(max(scores)) :]
+        fitting = sum(len(cells) - len(header) in (0, 1) for cells in body) if len(header) > 1 else 0
+        worth = (fitting, len(header)) if score is words else (max(scores), sum(len(cells) > 1 for cells in rows))
+        return worth, fitting / max(len(body), 1), len(header)
+
+    merits = {delimiter: merit(delimiter) for delimiter in ("\t", ";", ",", "|", ALIGNED)}
+    best = max(merits, key=lambda delimiter: merits[delimiter][0])
+    if exported and merits[best][1] < _REGULAR:
+        merits |= {delimiter: merit(delimiter) for delimiter in (" ", SPACES)}
+        spaced = max((" ", SPACES), key=lambda delimiter: (merits[delimiter][0][0], merits[delimiter][1]))
+        if merits[spaced][1] >= _REGULAR and merits[spaced][0][0] > merits[best][0][0]:
+            best = spaced
+    sheet = find_header(name, records.split_by(best, merits[best][2]).rows(), score)
+    sheet.delimiter, sheet.batches = best, records.batches if len(best) == 1 else None
+    if exported and best != ALIGNED:
+        _name_row_names(sheet)
+    return sheet
+
+
+def _name_row_names(sheet: Sheet) -> None:
+    """Give a header its first cell if it lacks one, as when R writes row names."""
+    top: list[Row] = list(islice(sheet.rows, TOP))
+    sheet.rows = chain(top, sheet.rows)
+    rows = [cells for _, cells in top if len(cells) > 1]
+    names = {cells[0] for cells in rows if len(cells) == len(sheet.header) + 1}
+    if len(names) == len(rows) > 1 and any(cells[-1].strip() for cells in rows):
+        sheet.header = ["", *sheet.header]
+        # Unquoted decimal commas in the last column would look the same.
+        doubt = sheet.delimiter == "," and all(cells[-1].isdigit() for cells in rows)
+        sheet.remarks.append(Note("row_names", {"file": sheet.name}, warns=doubt))

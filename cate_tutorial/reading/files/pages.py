@@ -37,16 +37,15 @@ class Marks:
 Page = tuple[Callable[[], Iterable[Sequence[Any]]], Callable[[], Marks]]
 
 
-def open_pages(path: Path, stack: ExitStack) -> dict[str, Page]:
+def open_pages(name: str, path: Path, stack: ExitStack) -> dict[str, Page]:
     """Sheets by title. The content tells the format, since exports are often given the wrong extension."""
     stream = stack.enter_context(path.open("rb"))
     if stream.peek(2)[:2] != b"PK":
         return _xls(path)
     archive = stack.enter_context(zipfile.ZipFile(path))
     unpacked = sum(entry.file_size for entry in archive.infolist())
-    limits.check("unpacked bytes in a workbook", unpacked, path.name, "Save the sheet as CSV.")
-    opener = _ods if "content.xml" in archive.namelist() else _xlsx
-    return opener(stream, archive, stack)
+    limits.check("unpacked bytes in a workbook", unpacked, name, "Save the sheet as CSV.")
+    return _ods(name, stream, archive, stack) if "content.xml" in archive.namelist() else _xlsx(stream, archive, stack)
 
 
 @lru_cache(maxsize=256)
@@ -137,7 +136,7 @@ def _xls(path: Path) -> dict[str, Page]:
     return {page.name: (partial(rows, page), partial(marks, page)) for page in book.sheets()}
 
 
-def _ods(stream: IO[bytes], archive: zipfile.ZipFile, stack: ExitStack) -> dict[str, Page]:
+def _ods(file: str, stream: IO[bytes], archive: zipfile.ZipFile, stack: ExitStack) -> dict[str, Page]:
     from python_calamine import CalamineWorkbook
 
     def attributes(element: Element) -> dict[str, str]:
@@ -158,7 +157,7 @@ def _ods(stream: IO[bytes], archive: zipfile.ZipFile, stack: ExitStack) -> dict[
             if "value-type" not in given and "formula" not in given:
                 continue
             width, total = max(width, column), total + len(rows) * len(columns)
-            limits.check("cells in an ods workbook", max(total, row * width), Path(stream.name).name, "Save it as CSV.")
+            limits.check("cells in an ods workbook", max(total, row * width), file, "Save it as CSV.")
             places = [(i, j) for i in rows for j in columns]
             down, across = (int(given.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
             if down * across > 1:
@@ -171,6 +170,7 @@ def _ods(stream: IO[bytes], archive: zipfile.ZipFile, stack: ExitStack) -> dict[
                 found.shown |= dict.fromkeys(places, Percent(given["value"]))
             elif "error" in (value for key, value in cell.items() if key.endswith("value-type")):
                 found.shown |= dict.fromkeys(places, "".join(cell.itertext()))
+    stream.seek(0)
     book = stack.enter_context(closing(CalamineWorkbook.from_filelike(stream)))
 
     def cells(i: int) -> list[list[Any]]:

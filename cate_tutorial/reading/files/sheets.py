@@ -1,9 +1,12 @@
 """Numbered rows of cells, with the header found among the titles."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
+
+import pandas as pd
 
 from cate_tutorial.errors import InputError, quoted, suggest
 from cate_tutorial.notes import Note
@@ -11,6 +14,7 @@ from cate_tutorial.reading.labels import key, text
 from cate_tutorial.spelling import option
 
 Row = tuple[Any, Sequence[Any]]  # its number, as the user would count it, and its cells
+Batch = list[Row] | tuple[int, pd.DataFrame]  # whole rows; or a number of cells, and some columns of such rows
 Score = Callable[[Sequence[Any]], int]  # how many of the expected headings a row holds
 
 TOP = 100  # the header is within this many rows
@@ -26,6 +30,14 @@ class Sheet:
     rows: Iterator[Row]
     delimiter: str = ""
     remarks: list[Note] = field(default_factory=list)
+    code_page: str = ""  # if it was a guess
+    # A faster way through the rows past the top, given the columns that are wanted and the header's width.
+    batches: Callable[[Sequence[int], int], Iterator[Batch]] | None = None
+
+
+def words(cells: Sequence[Any]) -> int:
+    """A score for when no names are expected: a header has more different words than a title or a row of data."""
+    return len({cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)})
 
 
 def empty(name: str) -> InputError:

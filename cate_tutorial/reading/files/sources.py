@@ -1,11 +1,16 @@
 """Open whatever the user gave."""
 
-import io
+import bz2
+import codecs
+import gzip
+import lzma
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -13,16 +18,23 @@ import pandas as pd
 from cate_tutorial.errors import InputError, choose, nearest
 from cate_tutorial.reading import limits
 from cate_tutorial.reading.files import sheets
-from cate_tutorial.reading.files.delimited import delimited, text_file
+from cate_tutorial.reading.files.dataset_json import json_file
+from cate_tutorial.reading.files.delimited import pasted, text_file
+from cate_tutorial.reading.files.encodings import blocks
+from cate_tutorial.reading.files.rfiles import r_file
 from cate_tutorial.reading.files.sheets import Score, Sheet
-from cate_tutorial.reading.files.typed import TYPED, Typed
+from cate_tutorial.reading.files.statistical import READERS, statistical_file, transport_file
+from cate_tutorial.reading.files.typed import Typed, data_frame, parquet_file
 from cate_tutorial.reading.files.workbooks import workbook
 from cate_tutorial.spelling import option
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-_FRAME = "the data frame"
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_UNREAD = (".numbers", ".pdf", ".doc", ".docx", ".rds", ".rda", ".rdata", ".zip", ".gz", ".json")
+_R = (".rds", ".rda", ".rdata")
+_JSON = (".json", ".ndjson")
+_UNREAD = (".numbers", ".xlsb", ".pdf", ".doc", ".docx", ".zip", ".dsjc")
+_PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}  # by their first bytes
+_TOO_LARGE = "Export only the rows and columns in use."
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,7 @@ def existing(source: Any) -> Path:
         raise InputError(
             f"There is no file {str(source)!r}. " + (f"Did you mean {close!r}?" if close else "Check the path.")
         )
-    limits.check("bytes in a file", path.stat().st_size, path.name, "Export only the rows and columns in use.")
+    limits.check("bytes in a file", path.stat().st_size, path.name, _TOO_LARGE)
     if not path.stat().st_size:
         raise sheets.empty(path.name)
     if path.suffix.lower() in _UNREAD:
@@ -63,31 +75,71 @@ def existing(source: Any) -> Path:
 
 
 @contextmanager
-def open_source(source: Source, score: Score, form: Format) -> Iterator[Sheet | Typed]:
-    path = None if isinstance(source, pd.DataFrame) or is_pasted(source) else existing(source)
-    if form.sheet is not None and (path is None or path.suffix.lower() not in _WORKBOOKS):
+def open_source(source: Source, score: Score, form: Format, small: bool = True) -> Iterator[Sheet | Typed]:
+    """Open a table for the length of the block. `small` says that it may be a journal's, not a trial's rows."""
+    if isinstance(source, pd.DataFrame) or is_pasted(source):
+        _refuse_sheet("The table", form)
+        yield data_frame(source) if isinstance(source, pd.DataFrame) else pasted(str(source), score, small)
+        return
+    path = existing(source)
+    try:
+        with ExitStack() as stack:
+            yield _open_file(path, score, form, stack)
+    except (InputError, MemoryError):
+        raise
+    except UnicodeError as error:
+        kind = form.encoding or getattr(error, "encoding", "").replace("charmap", "UTF-8")
+        raise InputError(f"{path.name} is not {kind} text. Set {option('encoding')}, or save it as UTF-8.") from None
+    except Exception as error:  # each format's library has errors of its own for a damaged file
         raise InputError(
-            f"{path.name if path else 'The table'} is not a workbook, so it has no "
-            f"sheet {form.sheet!r}. Leave {option('sheet')} out."
-        )
-    if isinstance(source, pd.DataFrame):
-        yield Typed(_FRAME, source if source.index.names == [None] else source.reset_index(allow_duplicates=True))
-    elif path is None:
-        yield delimited("the pasted table", io.StringIO(str(source), newline=""), score)
-    else:
-        try:
-            if path.suffix.lower() in TYPED:
-                yield Typed(path.name, path, form.encoding)
-            elif path.suffix.lower() in _WORKBOOKS:
-                with ExitStack() as stack:
-                    yield workbook(path, score, form.sheet, stack)
-            else:
-                with text_file(path, score, form.encoding) as sheet:
-                    yield sheet
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # each format's library has errors of its own for a damaged file
-            raise InputError(
-                f"{path.name} could not be read as a {path.suffix or 'text'} file ({error}). "
-                f"Check that it opens and that its extension is right, or set {option('encoding')}."
-            ) from error
+            f"{path.name} could not be read as a {path.suffix or 'text'} file ({error}). "
+            f"Check that it opens and that its extension is right, or set {option('encoding')}."
+        ) from error
+
+
+def _open_file(given: Path, score: Score, form: Format, stack: ExitStack) -> Sheet | Typed:
+    def folder() -> Path:
+        return Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+
+    name, path = given.name, given
+    home = given.with_suffix("") if given.suffix.lower() in (".gz", ".bz2", ".xz") else given
+    suffix = home.suffix.lower()
+    limit = "unpacked bytes in an R or JSON file" if suffix in _R + _JSON else "bytes in a file"
+    limits.check(limit, given.stat().st_size, name, _TOO_LARGE)
+    # Unpacked here, a block at a time, so that no library unpacks more than the limit.
+    if unpack := _unpacker(given):
+        path, size = folder() / f"unpacked{suffix}", 0
+        with path.open("wb") as stream:
+            for block in blocks(unpack(given)):
+                size += stream.write(block)
+                limits.check(limit, size, f"{name}, unpacked", _TOO_LARGE)
+        if _unpacker(path):
+            raise InputError(f"{name} is compressed twice. Unpack it once.")
+    if suffix in _WORKBOOKS and _start(path).startswith((b"PK", b"\xd0\xcf")):
+        return workbook(name, path, score, form.sheet, stack)
+    if suffix == ".xpt":
+        return transport_file(name, path, form.encoding, form.sheet, folder())
+    if suffix in _R + _JSON:
+        return (r_file if suffix in _R else json_file)(name, path, form.encoding, form.sheet)
+    _refuse_sheet(name, form)
+    if suffix in READERS:
+        return statistical_file(name, path, form.encoding, home)
+    if suffix in (".parquet", ".pq"):
+        return parquet_file(name, path)
+    if suffix in _WORKBOOKS and _start(path).lstrip(codecs.BOM_UTF8 + b" \r\n").startswith(b"<"):
+        raise InputError(f"{name} is a web page or XML, not a workbook. Open it in Excel, and save it as xlsx.")
+    return text_file(name, path, score, form.encoding, stack)
+
+
+def _unpacker(path: Path) -> Any:
+    return next((module.open for mark, module in _PACKED.items() if re.match(mark, _start(path))), None)
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(16)
+
+
+def _refuse_sheet(name: str, form: Format) -> None:
+    if form.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {form.sheet!r}. Leave {option('sheet')} out.")

@@ -19,6 +19,8 @@ class Table:
     style: Style = field(default_factory=Style)
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     remarks: list[Note] = field(default_factory=list)
+    titles: dict[str, str] = field(default_factory=dict)  # the variable labels that the file carries
+    code_page: str = ""  # if it was a guess
 
     def place(self, position: int, column: str) -> str:
         """Where a cell is, for a message."""

@@ -8,24 +8,25 @@ from typing import Any
 
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.reading.files.pages import Marks, open_pages
-from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, choose_table, find_header
+from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, choose_table, find_header, words
 from cate_tutorial.reading.labels import text
 
 
-def workbook(path: Path, score: Score, wanted: str | int | None, stack: ExitStack) -> Sheet:
+def workbook(name: str, path: Path, score: Score, wanted: str | int | None, stack: ExitStack) -> Sheet:
     """Open the sheet that was asked for, or else the only one with the expected header."""
-    pages = open_pages(path, stack)
+    pages = open_pages(name, path, stack)
     titles = list(pages)
     if wanted is None and len(pages) > 1:
         tops = {title: list(islice(rows(), TOP)) for title, (rows, _) in pages.items()}
         merits = {title: max((score(cells) for cells in top), default=-1) for title, top in tops.items()}
-        titles = [title for title in pages if merits[title] == max(merits.values())]
-    title = choose_table(path.name, titles, wanted, "sheet")
+        least = 1 if score is words else max(merits.values())
+        titles = [title for title in pages if merits[title] >= least]
+    title = choose_table(name, titles, wanted, "sheet")
     rows, marks = pages[title][0](), pages[title][1]()
-    remarks = [note("sheet", file=path.name, sheet=title)] if len(pages) > 1 else []
+    remarks = [note("sheet", file=name, sheet=title)] if len(pages) > 1 else []
     if marks.uncalculated:
-        remarks.append(warning("uncalculated", file=path.name))
-    sheet = find_header(path.name, _as_seen(path.name, rows, marks, remarks), score)
+        remarks.append(warning("uncalculated", file=name))
+    sheet = find_header(name, _as_seen(name, rows, marks, remarks), score)
     sheet.remarks = remarks
     return sheet
 
