@@ -5,8 +5,8 @@ import math
 import numbers
 import re
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar
 
 from cate_tutorial.spelling import named
 
@@ -20,7 +20,8 @@ _OPPOSITES = (
 class InputError(ValueError):
     """Input that cannot be used as it is. The message names the place and the cure.
 
-    `cell` is a participant's value that the message quotes, so that saved pages can leave it out.
+    `cell` is a participant's value that the message quotes, so that saved pages can leave it out. A refusal of a
+    published table has its numbered cells in `grid`, and in `call` the options to try next.
 
     >>> import cate_tutorial as ct
     >>> ct.datasets.star(outcome="maths")
@@ -28,9 +29,37 @@ class InputError(ValueError):
     cate_tutorial.errors.InputError: ...Did you mean 'math'?...
     """
 
-    def __init__(self, message: str, cell: str | None = None) -> None:
+    as_html: ClassVar[Callable[["InputError"], str]]  # set by api/, which can reach the templates
+
+    def __init__(self, message: str, cell: str | None = None, grid: Sequence[list[str]] = (), call: str = "") -> None:
         super().__init__(message)
-        self.cell = cell
+        self.message, self.cell, self.grid, self.call = message, cell, grid, call
+
+    def __str__(self) -> str:
+        if not self.grid:
+            return self.message
+        widths = [max(map(len, column)) for column in zip(*self.grid, strict=True)]
+        lines = "\n".join(" | ".join(map(str.ljust, row, widths)).rstrip(" |") for row in self.grid)
+        return f"{self.message}\n\n{lines}" + (
+            f"\n\nCheck this against the table, and try:\n{self.call}" if self.call else ""
+        )
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    @property
+    def _render_traceback_(self) -> Callable[[], list[str]]:
+        """IPython calls this, if it is there, in place of showing a traceback."""
+        if not self.grid:
+            raise AttributeError("only a refusal with a grid is shown as a table")
+
+        def show() -> list[str]:
+            from IPython.display import display
+
+            display({"text/html": self.as_html(), "text/plain": str(self)}, raw=True)
+            return ["InputError: the table was not read, for the reason above."]
+
+        return show
 
 
 class DataWarning(UserWarning):

@@ -46,7 +46,7 @@ def example(**options: Any) -> str:
     if style() == "flags":
         return " ".join(part for name, value in options.items() for part in _as_flags(named(name), value))
     if style() == "yaml":
-        return ", ".join(f"{named(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in options.items())
+        return "\n".join(f"{named(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in options.items())
     return ", ".join(f"{named(name)}={value!r}" for name, value in options.items())
 
 

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,14 @@ from cate_tutorial.external import External, Margin
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.reading.labels import key, means_everyone, name_key
+from cate_tutorial.reading.published.cells import bare
 from cate_tutorial.reading.published.layouts import PANDAS_HINT
 from cate_tutorial.spelling import option
 from cate_tutorial.trial import Trial
+
+Levels = dict[str, frozenset[str]]  # by variable
+# Labels that could be the levels of any variable, and so say nothing without its name.
+_ANYONES = re.compile(r"yes|no|none|any|other|low|high|medium|normal|positive|negative|present|absent|\w|([^a-z]|to)*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +59,8 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
     words = Vocabulary(trial)
     matched: list[Matched] = []
     unused: dict[str, list[tuple[str, Margin]]] = {}
-    seen: dict[Any, Margin] = {}
     unmatched: list[tuple[Margin, InputError]] = []
+    loose = []
     for margin in external.margins:
         if margin.unlabelled and trial.doubtful:
             raise InputError(
@@ -62,58 +68,170 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
                 f"{trial.doubtful[0][1]!r} that no row names. "
                 f"Write that level, or 'Overall'. {PANDAS_HINT}"
             )
-        if strangers := [(name, label) for name, label in margin.who if name and not words.variable(name)]:
-            unused.setdefault(strangers[0][0], []).append((strangers[0][1], margin))
-            continue
         try:
-            found = _resolve(words, margin)
+            if found := _resolve(words, margin, external):
+                matched.append(found)
+            else:
+                name, label = next(pair for pair in margin.who if pair[0] and not words.variable(pair[0]))
+                unused.setdefault(name, []).append((label, margin))
         except InputError as error:
             unmatched.append((margin, error))
-            continue
-        earlier = seen.setdefault(
-            (margin.study, frozenset((name, *levels) for name, levels in found.levels.items())), margin
+    # Under a heading that the trial does not know, picked rows go by their levels, unless others name that variable.
+    named = {(found.margin.study, name) for found in matched if len(found.levels) == 1 for name in found.levels}
+    for name, rows in list(unused.items()):
+        taken = [_by_levels(words, margin) for _, margin in rows]
+        variables = {(found.margin.study, v) for found in taken if found for v in found.levels}
+        # A column whose labels are the levels of two variables is not itself a variable.
+        proved = (
+            all(taken)
+            and len(variables) > 1
+            and len(rows) + sum(not m.who for m in external.margins) == len(external.margins)
         )
-        if earlier is not margin:
-            raise InputError(
-                f"{margin.place} repeats the margin {found.name!r} of {earlier.place}. "
-                "Remove one, or add a 'study' column."
-            )
-        matched.append(found)
+        if (rows[0][1].picked or proved) and any(taken) and not (variables & named and len(variables) == 1):
+            matched += filter(None, taken)
+            unmatched += [
+                (m, _no_level(words, m, label, trial.by))
+                for (label, m), one in zip(rows, taken, strict=True)
+                if not one
+            ]
+            loose.append(name)
+            del unused[name]
+    order = {id(margin): i for i, margin in enumerate(external.margins)}
+    matched.sort(key=lambda found: order[id(found.margin)])
     if unmatched:
         others = quoted(margin.name for margin, _ in unmatched[1:])
-        raise InputError(str(unmatched[0][1]) + (f" Also unmatched: {others}." if others else ""))
+        message = str(unmatched[0][1]) + (f" Also unmatched: {others}." if others else "")
+        raise unmatched[0][0].refusal(message, [found.margin for found in matched])
     if not matched:
-        first = next(iter(unused))
-        raise InputError(
+        first, aside = next(iter(unused)), [margin for rows in unused.values() for _, margin in rows]
+        raise aside[0].refusal(
             f"No estimate from {listing(external.studies)} is for a variable in use: it has {quoted(unused)}. "
-            f"{suggest(first, trial.by, 'The trial has')} Use {option('rename')} to match the names."
+            f"{suggest(first, trial.by, 'The trial has')} Use {option('rename')} to match the names.",
+            [margin for margin in aside if _by_levels(words, margin)],
         )
+    _check_distinct(matched)
     notes = [note("set_aside", variables=list(unused))] if unused else []
+    notes += [note("by_levels_alone", headings=loose)] if loose else []
     uncovered = [name for name in trial.by if not any(name in found.levels for found in matched)]
     return matched, notes + _misnamed(words, unused, uncovered)
 
 
-def _resolve(words: Vocabulary, margin: Margin) -> Matched:
-    chosen: dict[str, list[str]] = {}
-    members = np.ones(len(words.trial.labels), dtype=bool)
+def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched | None:
+    """None if the margin is for a variable that the trial does not use."""
+    outer, inner = _above(words, margin), Levels()
     for name, label in margin.who:
-        candidates = [str(words.variable(name))] if name else list(words.trial.by)
-        hits = {variable: levels for variable in candidates if (levels := words.levels(variable, label))}
-        if not hits:
+        variable = words.variable(name) if name else None
+        free = not name or means_everyone(name) or (_is_level(words, name) and bool(outer))
+        if variable and (levels := words.levels(variable, label)):
+            ways = [{variable: levels}]
+        elif not variable and not free:
+            return None
+        elif not name or ((free or outer or margin.picked) and not _ANYONES.fullmatch(key(bare(label)))):
+            ways = words.anywhere(label)
+        else:
+            ways = []
+        if not ways and name and not variable and not margin.picked:
+            return None
+        if not ways:
+            raise _no_level(words, margin, label, [variable] if variable else words.trial.by)
+        if len(ways) > 1 and not means_everyone(label):
+            both = " and of ".join(" with ".join(way) for way in ways)
+            raise InputError(f"{margin.place}: {label!r} is a level of {both}. Add a 'variable' column.")
+        inner |= {
+            v: levels for v, levels in ways[0].items() if not means_everyone(label) or key(label) in words.known[v]
+        }
+    if inner and outer.keys() - inner.keys() and not margin.picked:
+        # A level with no estimate looks like a heading. In a true cross, the inner labels come again.
+        if sum(key(bare(m.who[-1][1])) == key(bare(margin.who[-1][1])) for m in external.margins if m.who) < 2:
             raise InputError(
-                f"{margin.place}: {label!r} matches no level of {' or '.join(candidates)} in the trial. "
-                f"{suggest(label, [level for variable in candidates for level in words.labels[variable]])} "
-                f"Correct it, match it with {option('rename')}, or leave it out with {option('skip')}."
+                f"{margin.place}: {margin.who[-1][1]!r} may or may not lie within {margin.above[-1]!r}. "
+                f"If it does, pick the row with {option('rows')}."
             )
-        if len(hits) > 1 and not means_everyone(label):
-            raise InputError(
-                f"{margin.place}: {label!r} is a level of {' and of '.join(hits)}. Add a 'variable' column."
+    return _matched(words, margin, outer | inner)
+
+
+def _is_level(words: Vocabulary, label: str) -> bool:
+    return not means_everyone(label) and len(words.anywhere(label)) == 1
+
+
+def _above(words: Vocabulary, margin: Margin) -> Levels:
+    """The levels that a row stands under."""
+    found = Levels()
+    for name, label in pairwise(("", *margin.above)):
+        if words.variable(label) or means_everyone(label):
+            continue
+        if (variable := words.variable(name)) and (levels := words.levels(variable, label)):
+            found[variable] = levels
+        elif _is_level(words, label) and not _ANYONES.fullmatch(key(bare(label))):
+            found |= words.anywhere(label)[0]
+    return found
+
+
+def _by_levels(words: Vocabulary, margin: Margin) -> Matched | None:
+    """A margin by its labels alone, the outer ones as if they were headings, if the last can only be one level."""
+    *outer, last = (label for _, label in margin.who)
+    nested = _above(words, replace(margin, above=(*margin.above, *outer)))
+    variable = words.variable(margin.who[-1][0]) or (words.variable(outer[-1]) if outer else None)
+    if any(_ANYONES.fullmatch(key(label)) for name, label in margin.who[:-1] if not words.variable(name)):
+        return None
+    nested |= {
+        v: levels for name, label in margin.who if (v := words.variable(name)) and (levels := words.levels(v, label))
+    }
+    if variable and (levels := words.levels(variable, last)):
+        return _matched(words, margin, nested | {variable: levels})
+    if means_everyone(last):
+        return _matched(words, margin, nested)
+    if _is_level(words, last) and not _ANYONES.fullmatch(key(bare(last))):
+        return _matched(words, margin, nested | words.anywhere(last)[0])
+    return None
+
+
+def _matched(words: Vocabulary, margin: Margin, found: Levels) -> Matched:
+    chosen = {}
+    members = np.ones(len(words.trial.labels), dtype=bool)
+    for name in (name for name in words.trial.by if name in found):
+        chosen[name] = [level for level in words.labels[name] if level in found[name]] or sorted(found[name])
+        members &= [level in found[name] for level in words.columns[name]]
+    return Matched(margin, chosen, members)
+
+
+def _no_level(words: Vocabulary, margin: Margin, label: str, variables: Sequence[str]) -> InputError:
+    return InputError(
+        f"{margin.place}: {label!r} matches no level of {' or '.join(variables)} in the trial. "
+        f"{suggest(label, [level for variable in variables for level in words.labels[variable]])} "
+        f"Correct it, match it with {option('rename')}, or leave it out with {option('skip')} or {option('rows')}."
+    )
+
+
+def _check_distinct(matched: list[Matched]) -> None:
+    """Refuse a margin that comes twice, and a label such as 'K+L' that is a level of its own."""
+    seen: dict[Any, Margin] = {}
+    for found in matched:
+        margin = found.margin
+        earlier = seen.setdefault((margin.study, found.name), margin)
+        if earlier is not margin:
+            raise margin.refusal(
+                f"{margin.place} repeats the margin {found.name!r} of {earlier.place}. "
+                "Pick one, or add a 'study' column.",
+                seen.values(),
             )
-        variable, levels = hits.popitem()
-        if not means_everyone(label) or key(label) in words.known[variable]:
-            chosen[variable] = [level for level in words.labels[variable] if level in levels] or sorted(levels)
-            members &= [level in levels for level in words.columns[variable]]
-    return Matched(margin, {name: chosen[name] for name in words.trial.by if name in chosen}, members)
+    for found in matched:
+        margin = found.margin
+        if len(found.levels) == len(margin.who) == 1 and re.search(r"\S ?[+/&] ?\w| and ", margin.who[0][1]):
+            ((name, levels),) = found.levels.items()
+            parts = [seen.get((margin.study, f"{name}: {level}")) for level in levels]
+            errors = [part.std_error for part in parts if part and part is not margin]
+            # Merged levels hold more people than either, and so have the smaller error.
+            if (
+                errors
+                and not margin.std_error <= 1.05 * min(errors)
+                and ("+" in margin.who[0][1] or margin.std_error > 0)
+            ):
+                raise margin.refusal(
+                    f"{margin.place}: {margin.who[0][1]!r} looks like a level of its own, which the trial lacks, and "
+                    f"not {' or '.join(levels)}. Leave it out, or if it merges them, write it with 'or'.",
+                    [other.margin for other in matched if other is not found],
+                )
 
 
 def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]], uncovered: list[str]) -> list[Note]:
@@ -126,6 +244,13 @@ def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]],
             raise InputError(
                 f"{rows[0][1].place}: the trial has no variable {name!r}. Did you mean {alike!r}? "
                 f"Correct it, match it with {option('rename')}, or leave it out with {option('skip')}."
+            )
+        sure = [v for v in uncovered if v in fitting and not any(_ANYONES.fullmatch(key(label)) for label, _ in rows)]
+        if sure and not any(name in margin.printed for _, margin in rows) and rows[0][1].above:
+            raise rows[0][1].refusal(
+                f"{rows[0][1].place}: the rows under {name!r} have the levels of the trial's {sure[0]!r}. "
+                f"Match the two with {option('rename')}, or leave them out with {option('skip')}.",
+                rename={name: sure[0]},
             )
         if guess := next(
             (v for v in uncovered if v in fitting or v == alike or name_key(v) in name_key(name).split()), None

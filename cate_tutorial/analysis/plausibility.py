@@ -10,6 +10,8 @@ from cate_tutorial.method import checks
 from cate_tutorial.method.algebra import Array, variances
 from cate_tutorial.notes import Note, warning
 from cate_tutorial.reading.labels import key
+from cate_tutorial.reading.published.headers import CONTROL
+from cate_tutorial.spelling import option
 from cate_tutorial.trial import Trial
 
 
@@ -21,13 +23,44 @@ def contradictions(studies: list[str], A: Array, gamma: Array, errors: Array) ->
 
 
 def reversed_headings(trial: Trial, external: External) -> list[Note]:
-    """Warn of a heading that reads as control minus treated."""
-    treated = {key(trial.treated), "active", "treated", "treatment", "intervention", "drug"} - {key(trial.control)}
-    control = {key(trial.control), "placebo", "control"} - treated
-    first, second = ("|".join(re.escape(name) for name in arm if not name.isdigit()) for arm in (control, treated))
-    backwards = re.compile(rf"\b({first})(-({second})\b| (minus|vs\.?|versus) )|risk reduction")
-    headings = dict.fromkeys(margin.heading for margin in external.margins)
-    return [warning("reversed_heading", heading=heading) for heading in headings if backwards.search(key(heading))]
+    """Refuse a table that shows control against treated. A caption that only hints at it gets a warning."""
+    own = [re.escape(key(name)) if not key(name).isdigit() else "(?!)" for name in (trial.treated, trial.control)]
+    active, idle = "active|treated|treatment|intervention|drug|experimental", CONTROL
+    # The trial's own names come first: its treated arm may be called 'standard care'.
+    treated = rf"(?!{own[1]}\b)(?:{own[0]}|{active})\b"
+    control = rf"(?!{own[0]}\b)(?:{own[1]}|{idle})\b"
+    arm = r"(?: (?:group|arm))?"
+    stated = rf"\b{control}{arm}(?: minus | over {treated}| ?/ ?{treated}|-(?!treated\b(?!\)|$| ?\()){treated})|\({control}-(?!controlled|adjusted|corrected|subtracted|treated)[^()]*\)"
+    hinted = rf"\b{control}{arm} (?:vs\.?|versus|compared (?:with|to)) "
+    forwards = rf"(?: minus | vs\.? | versus | over |\b{treated}{arm} ?[-/] ?){control}"
+
+    def is_control(heading: str) -> bool:
+        return bool(re.search(rf"\b{control}", key(heading)))
+
+    def is_treated(heading: str) -> bool:
+        return bool(re.search(rf"\b{treated}", key(heading))) and not is_control(heading)
+
+    notes = []
+    for margin in {(m.heading, m.asides, m.compared): m for m in reversed(external.margins)}.values():
+        heading, evidence = key(margin.heading), ""
+        first, second = margin.compared or ("", "")
+        if is_control(first) != is_control(second) or is_treated(first) != is_treated(second):
+            if is_control(first) > is_control(second) or is_treated(second) > is_treated(first):
+                evidence = f"its estimates are those of {trial.measure.compare(repr(first), repr(second))}"
+        elif not re.search(forwards, heading):
+            if re.search(rf"{stated}|{hinted}|risk reduction", heading):
+                evidence = f"the heading says {margin.heading!r}"
+            elif said := next((aside for aside in margin.asides if re.search(stated, key(aside))), ""):
+                evidence = f"its title or footnote says {said[:200]!r}"
+            elif said := next((aside for aside in margin.asides if re.search(hinted, key(aside))), ""):
+                notes.append(warning("reversed_caption", caption=said[:200]))
+        if evidence:
+            raise margin.refusal(
+                f"The table from {margin.study} reads as {trial.measure.compare('control', 'treated')}: {evidence}. "
+                f"The method needs {trial.measure.compare('treated', 'control')}. If that is so, set {option('flip_sign')}.",
+                flip_sign=True,
+            )
+    return notes
 
 
 def scale_warnings(study: str, trial: Trial, A: Array, gamma: Array, errors: Array) -> list[Note]:
@@ -40,9 +73,10 @@ def scale_warnings(study: str, trial: Trial, A: Array, gamma: Array, errors: Arr
     size = np.sqrt((gamma**2 + noise).sum() / (own**2 + own_variance).sum())
     error_size = np.sqrt(noise.sum() / own_variance.sum()) if noise.any() else size
     # A larger trial has smaller errors in the same units, so smallness needs more evidence than largeness.
-    if (size > 10 and error_size > 5) or (0 < size < 0.1 and error_size < 0.05):
+    has_units = trial.measure.axis == "linear"
+    if has_units and ((size > 10 and error_size > 5) or (0 < size < 0.1 and error_size < 0.05)):
         return [warning("larger_units" if size > 1 else "smaller_units", study=study, factor=max(size, 1 / size))]
     as_given, flipped = (((sign * gamma - own) ** 2 / (own_variance + noise)).sum() for sign in (1, -1))
     if flipped < as_given / 3 and chdtrc(len(gamma), as_given) < 0.01:
-        return [warning("looks_flipped", study=study)]
+        return [warning("looks_flipped" if has_units else "looks_inverted", study=study)]
     return []

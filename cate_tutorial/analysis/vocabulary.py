@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Mapping
+from itertools import permutations
 from typing import Any
 
+from cate_tutorial.analysis import ranges
 from cate_tutorial.errors import InputError, quoted, suggest
-from cate_tutorial.reading.labels import key, means_everyone, name_key, text, without_aside, without_marks
+from cate_tutorial.reading.labels import key, means_everyone, name_key, text, without_aside
+from cate_tutorial.reading.published.cells import bare, spellings
 from cate_tutorial.trial import Trial
 
 _OR = re.compile(r"\s*(?:,? (?:and/or|or|and) |[|+,;/&])\s*", re.IGNORECASE)
+_AND = re.compile(r",? (?:and|with|&|×|x) |\s*[,;:/&×]\s*|\s+")
 
 
 class Vocabulary:
@@ -27,12 +31,36 @@ class Vocabulary:
 
     def variable(self, name: str) -> str | None:
         """The trial's name for a variable, if it uses that variable."""
-        return self.variables.get(name_key(name)) or self.variables.get(name_key(without_aside(text(name))))
+        names = [*spellings(text(name)), without_aside(bare(text(name)))]
+        return next(filter(None, (self.variables.get(name_key(one)) for one in names)), None)
 
     def levels(self, variable: str, label: str) -> frozenset[str] | None:
-        """The levels that a label names: one, or several as in 'Black or African American or Asian'."""
+        """The levels that a label names: one, several as in 'Black or Asian', or those within a range."""
+        for spelled in spellings(label):
+            own = rf"^{re.escape(key(variable))}\b[ :,]*(=(?!=))?| {re.escape(key(variable))}$"  # 'Age <60', 'male sex'
+            for one in (spelled, re.sub(own, "", key(spelled))):
+                if found := self._listed(variable, one) or ranges.covered(one, self.labels[variable]):
+                    return found
+        return frozenset(self.labels[variable]) if means_everyone(label) else None
+
+    def anywhere(self, label: str) -> list[dict[str, frozenset[str]]]:
+        """Each way to read a label with no variable: as one variable's levels, or as a cross such as 'Men, old'."""
+        by = self.trial.by
+        if ways := [{name: levels} for name in by if (levels := self.levels(name, label))]:
+            return ways
+        for cut in list(_AND.finditer(label))[:20]:
+            for first, second in permutations(by, 2):
+                left = self.levels(first, label[: cut.start()])
+                if (
+                    left
+                    and (right := self.levels(second, label[cut.end() :]))
+                    and not means_everyone(label[: cut.start()])
+                ):
+                    ways.append({first: left, second: right})
+        return [way for i, way in enumerate(ways) if way not in ways[:i]]
+
+    def _listed(self, variable: str, label: str) -> frozenset[str] | None:
         known = self.known[variable]
-        label = label if key(label) in known else without_marks(label)
         cuts = [cut.span() for cut in _OR.finditer(label)][:200]
         reached: dict[int, frozenset[str]] = {0: frozenset()}
         for end, following in (*cuts, (len(label), -1)):
@@ -40,7 +68,7 @@ class Vocabulary:
                 if level := known.get(key(label[start:end])):
                     reached[following] = reached[start] | {level}
                     break
-        return reached.get(-1) or (frozenset(self.labels[variable]) if means_everyone(label) else None)
+        return reached.get(-1)
 
     def subgroup(self, description: Any) -> int:
         """The position of the subgroup with these levels: a mapping, labels in order, or its name."""

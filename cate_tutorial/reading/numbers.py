@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from cate_tutorial.errors import InputError
@@ -83,13 +84,51 @@ def estimate_with_error(cell: str, mark: str) -> Numbers | None:
     return _followed(cell, mark, r"(.+?)(\(.*\)|±.*)", lambda rest, mark: number(rest.strip("()±"), mark))
 
 
+def shaped(cell: Any, mark: str) -> tuple[str, Numbers] | None:
+    """Any cell of numbers, as its shape and its values: '9/20 (45%)' is '#/#(%)'. An interval is ~, and 'n = 9' n."""
+    if not isinstance(cell, str):
+        return ("#", values) if (values := _read(cell, number, mark)) else None
+    if len(cell) > _LONGEST or not re.search(r"\d", cell):
+        return None
+    return _shaped(" ".join(cell.translate(_PLAIN).split()), mark)
+
+
+def several(cell: str, mark: str) -> Numbers | None:
+    """'9/20 (45%)', '3.2 ± 0.1 (800)' and the like."""
+    return reading[1] if (reading := _shaped(cell, mark)) else None
+
+
+@lru_cache(maxsize=4096)
+def _shaped(cell: str, mark: str) -> tuple[str, Numbers] | None:
+    shape, values = "", list[float]()
+    cell = re.sub(rf"(?<=[\d%])[;,]? ({STATED_LEVEL.pattern}[^()]*)$", r" (\1)", cell, flags=re.IGNORECASE)
+    for piece in filter(None, (part.strip(" ;,") for part in re.split(r"([/±()])", cell.replace("+/-", "±")))):
+        size = re.fullmatch(r"[nN] ?= ?(.*)", piece)
+        if piece in "/±()":
+            shape += piece
+        elif found := number(size[1] if size else piece, mark):
+            shape += "n" if size else "%" if piece.endswith("%") else "#"
+            values += found
+        elif (found := limits(piece, mark)) and (shape or not re.fullmatch(r"[-\d]+,\d+", piece)):
+            shape += "~"
+            values += found
+        else:
+            return None
+    return (shape, tuple(values)) if shape.strip("n()/±") else None
+
+
+def readable(cell: Any, reader: Reader) -> bool:
+    """Whether a cell has the reader's form, under either decimal mark."""
+    return any(_read(cell, reader, mark) for mark in ".,")
+
+
 def in_percent(cell: Any) -> bool:
     """Whether a cell starts with a percentage, as '−7.0% (−10.2 to −3.8)' does."""
     return bool(re.match(r"[-+]? ?[\d.,]+ ?%", text(cell).translate(_PLAIN)))
 
 
 def _followed(cell: str, mark: str, pattern: str, reader: Reader) -> Numbers | None:
-    cell = cell.rstrip("*†‡§ ")
+    cell = cell.rstrip("*†‡§ ").replace("+/-", "±")
     if not (match := re.fullmatch(pattern, cell, flags=re.IGNORECASE)):
         return number(cell, mark)
     first, rest = number(match[1], mark), reader(match[2].lstrip(";, "), mark)

@@ -7,6 +7,7 @@ from typing import Any
 
 from cate_tutorial.method import measures
 from cate_tutorial.method.restrictions import MIN_SUPPORT
+from cate_tutorial.reading.published.request import row_numbers
 from cate_tutorial.settings import flags
 from cate_tutorial.settings.values import (
     as_citation,
@@ -105,8 +106,22 @@ class Declared:
     conf_level: float | None = _table(as_number, "NUMBER", "The level of its intervals, such as 0.9.")
     study: str | None = _table(as_text, "TEXT", "The study's name.")
     external_columns: Any = _table(
-        mapping_of(as_text), "ROLE=HEADING", "Name a column that is not recognised.", name="columns", repeat=flags.pairs
+        mapping_of(as_nested),
+        "ROLE=COLUMN",
+        "Point at a column by heading or position: estimate=4, treated=2,3.",
+        name="columns",
+        repeat=flags.roles,
     )
+    rows: Any = _table(
+        lambda value: row_numbers(_TEXTS(value)),
+        "ROWS",
+        "Read only these rows: 5,6,8 or 5-9.",
+        repeat=list,
+        spellings=("--rows", "--external-rows"),
+        since=2,
+    )
+    external_measure: str | None = _table(as_text, "KIND", "Its measure, if no heading says.", name="measure", since=2)
+    spread: str | None = _table(as_text, "KIND", "sd or se: what follows each mean, if it does not say.", since=2)
     external_sheet: str | None = _table(as_text, "NAME", "As --sheet.", name="sheet")
     external_encoding: str | None = _table(as_text, "NAME", "As --encoding.", name="encoding")
     external_decimal: str | None = _table(as_text, "MARK", "As --decimal.", name="decimal")

@@ -37,14 +37,18 @@ def codes(items: list[str]) -> dict[str, list[str]]:
 
 def renamings(items: list[str]) -> dict[str, Any]:
     """OLD=NEW, or NAME:OLD=NEW for one variable's level."""
-    gathered: dict[str, Any] = {}
-    for left, new in map(_pair, items):
-        name, colon, old = left.partition(":")
+    split = [(*left.partition(":"), new) for left, new in map(_pair, items)]
+    gathered: dict[str, Any] = {name: new for name, colon, _, new in split if not colon}
+    for name, colon, old, new in split:
         if colon:
-            gathered.setdefault(name, {})[old] = new
-        else:
-            gathered[left] = new
+            # If the variable is renamed too, its key is taken. A closing colon is no part of a name.
+            gathered.setdefault(f"{name}:" if isinstance(gathered.get(name), str) else name, {})[old] = new
     return gathered
+
+
+def roles(items: list[str]) -> dict[str, Any]:
+    """ROLE=COLUMN, where an arm may come again."""
+    return {role: found if len(found) > 1 else found[0] for role, found in lists(items).items()}
 
 
 def recodings(items: list[str]) -> dict[str, Any]:

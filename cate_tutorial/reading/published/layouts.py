@@ -1,140 +1,199 @@
 """Whom each row of a published table describes, in a long, a wide or an indented layout."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import compress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
-from cate_tutorial.errors import InputError
-from cate_tutorial.reading.files.sheets import Row
 from cate_tutorial.reading.labels import BLANK, key, means_everyone, text
+from cate_tutorial.reading.published import headers
+from cate_tutorial.reading.published.cells import bare, form, given
+from cate_tutorial.reading.published.columns import Chosen, Column
+from cate_tutorial.reading.published.grids import Parts
 
 Who = tuple[tuple[str, str], ...]
 _CROSS = re.compile(r"\s*[&×*:]\s*|\s+(?:and|x|by)\s+")
+_TEST = re.compile(r"(p[ -]?(values?|for|int\w*)|tests? (for|of)|interaction|heterogeneity)\b")
 PANDAS_HINT = "(pandas reads the labels NA and None as blanks: pass the file itself, or use keep_default_na=False.)"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A row that names some people."""
+    """A row that names some people, or should. `above` is the labels that it stands under, the outermost first."""
 
-    position: int  # among the table's rows
+    row: int
     who: Who
+    above: tuple[str, ...] = ()
     unlabelled: bool = False
+    fault: str = ""
 
 
-def entries(
-    where: str, header: Sequence[Any], roles: list[str], rows: list[Row], numeric: list[bool]
-) -> tuple[list[Entry], list[int]]:
-    """The rows that are not headings, and the columns that label them. `numeric` marks rows with an effect."""
-
-    def filled(column: int) -> list[str]:
-        return [label for _, cells in rows if (label := text(cells[column]))]
-
-    def row_numbers(column: int) -> bool:
-        return (
-            not text(header[column])
-            and len(filled(column)) == len(set(filled(column)))
-            and all(map(str.isdigit, filled(column)))
+def entries(table: Parts, columns: list[Column], chosen: Chosen, picked: bool) -> tuple[list[Entry], list[Column]]:
+    """The rows that are not headings, and the columns that label them."""
+    read = [one.at for role, found in chosen.items() if role not in (*headers.LABELS, "study") for one in found]
+    effects = [one.at for role in ("estimate", "treated", "control") for one in chosen.get(role, ())]
+    rows = {row: cells for row, cells in table.body.items() if not _TEST.match(key(next(filter(text, cells), "")))}
+    full = {row for row, cells in rows.items() if any(form(cells[i]) for i in effects)}
+    labelling = _labelling([rows[row] for row in sorted(full)] or list(rows.values()), columns, chosen, min(read))
+    if not labelling:
+        raise table.grid.refusal(
+            f"{table.grid.name} does not say whom its estimates describe. Point at the column of levels, or add one.",
+            columns={"level": 1},
         )
-
-    generic = [
-        i for i, role in enumerate(roles) if role in ("variable", "level", "label") and filled(i) and not row_numbers(i)
-    ]
-    unknown = [i for i, role in enumerate(roles) if role == "unknown" and filled(i)]
-    if (
-        len(generic) == 1
-        and generic[0] + 1 in unknown
-        and any(re.search(r"[^\W\d]", text(cells[generic[0] + 1])) for _, cells in compress(rows, numeric))
-    ):
-        generic.append(generic[0] + 1)
-    if len(generic) >= 2:
-        level = next((i for i in generic if roles[i] == "level"), None)
-        variable = next((i for i in generic if roles[i] == "variable"), next(i for i in generic if i != level))
-        level = next(i for i in generic if i != variable) if level is None else level
-        return _crossed(list(_long(where, rows, numeric, variable, level))), [variable, level]
-    if generic or (len(unknown) == 1 and not all(numeric) and not numeric[0]):
-        column = (generic or unknown)[0]
-        return list(_indented(where, rows, numeric, column, roles)), [column]
-    if not unknown and "label" not in roles and "variable" not in roles:
-        raise InputError(f"{where} does not say whom its estimates describe. Add the columns 'variable' and 'level'.")
-    return list(_wide(header, rows, unknown)), unknown
+    labels = {row: [_label(cells[one.at]) for one in labelling] for row, cells in rows.items()}
+    # An estimate's place may say 'NE', and a level's other cells may be filled. A heading has neither.
+    offered = {row for row, cells in rows.items() if any(given(cells[i]) for i in effects)}
+    marked = {row for row, cells in rows.items() if key(cells[effects[0]]) in ("ne", "na", "nr", "nc", "not estimable")}
+    headings = [row for row in rows if row not in full | marked and any(labels[row])]
+    named = all(one.role == "unknown" and one not in chosen.get("level", ()) for one in labelling)
+    if named and not (headings and (len(labelling) == 1 or headings[0] == next(iter(rows)))):
+        found = list(_wide(labelling, labels, full, picked))
+    else:
+        strict = labelling[-1].role == "level" and not picked
+        found = _crossed(list(_nested(labels, full, marked, strict)))
+    listed = {entry.row for entry in found}
+    found += [Entry(row, ()) for row in offered - listed - full]  # unreadable, so that it is refused and not lost
+    return sorted(found, key=lambda entry: entry.row), labelling
 
 
-def _long(where: str, rows: list[Row], numeric: list[bool], first: int, second: int) -> Iterator[Entry]:
-    """A variable and a level on each row. A blank variable continues the one above."""
-    variable = ""
-    for position, ((number, cells), has_effect) in enumerate(zip(rows, numeric, strict=True)):
-        own, level = text(cells[first]), text(cells[second])
-        if (
-            means_everyone(own)
-            and (key(level) in BLANK | {"-", "na"} or means_everyone(level))
-            or (not own and not variable and means_everyone(level))
-        ):
-            variable = ""
-            if has_effect:
-                yield Entry(position, ())
+def _label(cell: Any) -> str:
+    """With its indent."""
+    indent = len(cell) - len(cell.lstrip()) if isinstance(cell, str) else 0
+    return " " * indent + text(cell)[:500] if key(cell) not in BLANK else ""
+
+
+def _labelling(rows: list[list[Any]], columns: list[Column], chosen: Chosen, first_read: int) -> list[Column]:
+    """The columns of labels, the outermost first."""
+
+    def filled(column: Column) -> list[str]:
+        return [label for cells in rows if (label := text(cells[column.at]))]
+
+    def wordy(column: Column) -> bool:
+        worded = [form(label) in ("", "~") and given(label) for label in filled(column)]
+        return 2 * sum(worded) >= len(worded) > 0
+
+    def gappy(column: Column) -> bool:
+        return len(filled(column)) < len(rows) or any(a == b for a, b in pairwise(filled(column)))
+
+    def row_numbers(column: Column) -> bool:
+        return not column.parts and not column.at and not gappy(column) and all(map(str.isdigit, filled(column)))
+
+    own = [*chosen.get("variable", ()), *chosen.get("level", ())]
+    taken = [one for found in chosen.values() for one in found]
+    free = [one for one in columns if one not in taken and not row_numbers(one)]
+    generic = [one for one in free if one.role in headers.LABELS and one.role not in chosen and one.parts]
+    generic = [one for one in generic if filled(one) or not one.at]
+    found = [*own, *generic]
+    for one in free:
+        if one in found or one.role in ("variable", "level"):
             continue
-        variable = own or variable
-        if level:
-            yield Entry(position, ((variable, level),))
-        elif has_effect:
-            raise InputError(
-                f"{where}, row {number} has an estimate but no level. Name one, or write 'Overall'. {PANDAS_HINT}"
+        before = [other for other in found if other.at < one.at]
+        if not (own or generic) and one.role == "unknown" and one.parts:  # a column for each variable
+            numbered = one.form in ("#", "~") and (gappy(one) or any(map(gappy, before))) and one.at < first_read
+            keep = not one.at or wordy(one) or (numbered and not re.search(r"\d\.\d", "".join(filled(one))))
+        elif len(before) == 1 and not any(
+            other.role == "level" or other in chosen.get("level", ()) for other in before
+        ):
+            keep = one.at == before[0].at + 1 and (
+                wordy(one) or (one.form == "#" and gappy(before[0]) and not one.parts)
             )
-
-
-def _indented(where: str, rows: list[Row], numeric: list[bool], column: int, roles: list[str]) -> Iterator[Entry]:
-    """One column of labels, in which a row without an effect heads the levels below it."""
-
-    def indent(cells: Sequence[Any]) -> bool:
-        return isinstance(cells[column], str) and cells[column][:1].isspace()
-
-    # Indents count only if they set some rows apart from others.
-    uses_indents = len({indent(cells) for _, cells in rows}) == 2
-    variable = ""
-    for position, ((number, cells), has_effect) in enumerate(zip(rows, numeric, strict=True)):
-        label = text(cells[column])
-        marked = any(text(cell) for cell, role in zip(cells, roles, strict=True) if role == "estimate")
-        if not label:
-            if has_effect:
-                raise InputError(
-                    f"{where}, row {number} has an estimate but no label. Name a level, "
-                    f"or write 'Overall'. {PANDAS_HINT}"
-                )
-        elif not has_effect and not (indent(cells) if uses_indents else marked):
-            variable = label
-        elif means_everyone(label) and not (uses_indents and indent(cells) and variable):
-            yield Entry(position, ())
-        elif uses_indents and not indent(cells) or not variable:
-            both = re.fullmatch(r"([^:=<>]+?)\s*[:=]\s*(.+)", label)
-            yield Entry(position, ((both[1], both[2]) if both else ("", label),))
         else:
-            yield Entry(position, ((variable, label),))
+            keep = not before and one.at < first_read and (wordy(one) or not one.at)
+        if keep:
+            found.append(one)
+
+    def last(role: str) -> list[Column]:
+        return chosen.get(role) or [one for one in found if one.role == role and one not in own][:1]
+
+    variable, level = last("variable"), last("level")
+    rest = sorted((one for one in found if one not in variable + level), key=lambda one: one.at)
+    if variable and level:
+        return [one for one in rest if one.at < variable[0].at] + variable + level
+    return sorted(rest + variable, key=lambda one: one.at) + level
 
 
-def _wide(header: Sequence[Any], rows: list[Row], columns: list[int]) -> Iterator[Entry]:
+def _wide(columns: list[Column], labels: dict[int, list[str]], full: set[int], picked: bool) -> Iterator[Entry]:
     """A column for each variable, blank where the row does not depend on it."""
-    for position, (_, cells) in enumerate(rows):
-        who = tuple((text(header[i]), text(cells[i])) for i in columns if key(cells[i]) not in BLANK | {"-"})
-        yield Entry(position, who, unlabelled=not who)
+    rows = [
+        cells for row, cells in labels.items() if row in full and not means_everyone("".join(cells).strip() or "all")
+    ]
+    # Among picked rows, a blank may also mean 'as above', if the last column is always filled and no other repeats.
+    repeats = any(a and a == b for one, other in pairwise(rows) for a, b in zip(one[:-1], other, strict=False))
+    spanning = picked and not repeats and all(cells[-1] for cells in rows)
+    previous = [""] * len(columns)
+    for row, cells in labels.items():
+        if spanning and cells[-1]:
+            start = next(i for i, cell in enumerate(cells) if cell)
+            cells = previous = previous[:start] + cells[start:]
+        who = tuple(
+            (one.heading, cell.strip()) for one, cell in zip(columns, cells, strict=True) if key(cell) not in ("", "-")
+        )
+        if who or row in full:
+            yield Entry(row, who, unlabelled=not who)
 
 
-def _crossed(found: list[Entry]) -> list[Entry]:
+def _nested(labels: dict[int, list[str]], full: set[int], marked: set[int], strict: bool) -> Iterator[Entry]:
+    """Labels that stand under others: to their right, indented, or below a row with no estimate."""
+    rows = [row for row, cells in labels.items() if any(cells) or row in full]
+    single = len(next(iter(labels.values()))) == 1
+    depth: dict[int, float] = {}
+    for row in rows:
+        cells = labels[row]
+        first = next((i for i, cell in enumerate(cells) if cell), 0)
+        depth[row] = len(cells[0]) - len(cells[0].lstrip()) if single else first
+    outermost = min(depth.values(), default=0)
+    heads = set()
+    for row, below in reversed(list(pairwise(rows))):
+        lone = row not in full | marked and sum(map(bool, labels[row])) == 1 and (single or not labels[row][-1])
+        if lone and (depth[row] < depth[below] or depth[row] == outermost or not single):
+            heads.add(row)
+            depth[row] = min(depth[row], depth[below] - 0.01)
+    repeated = Counter(key(bare(labels[row][0])) for row in heads)
+    stack: list[tuple[float, str, bool]] = []  # depth, label, and whether it is only a heading
+    for at, row in enumerate(rows):
+        cells = [cell.strip() for cell in labels[row]]
+        if not any(cells):
+            yield Entry(row, (), fault=f"has an estimate but no label. Name a level, or write 'Overall'. {PANDAS_HINT}")
+            continue
+        *outer, (own, label) = [(depth[row] if single or row in heads else i, c) for i, c in enumerate(cells) if c]
+        if outer and means_everyone(outer[-1][1]) and key(label) in ("-", "na"):
+            *outer, (own, label) = outer
+        stack = [one for one in stack if one[0] < (outer[0][0] if outer else own)]
+        stack += [(i, name, True) for i, name in outer]
+        variable = next((name for _, name, heading in reversed(stack) if heading), "")
+        above = tuple(name for _, name, _ in stack)
+        if row in heads:
+            below = rows[at + 1]
+            # Two headings in a row may be a level with no estimate and the next variable, unless the second recurs.
+            if not (below in heads and depth[below] < outermost and at and repeated[key(bare(labels[below][0]))] < 2):
+                stack.append((own, label, True))
+            continue
+        flat = bool(stack) and own - stack[-1][0] < 0.5
+        if means_everyone(label) and (flat or not variable or means_everyone(variable)):
+            yield Entry(row, (), above if not flat or rows[at - 1] in heads else ())
+        elif cells[-1] or single or not strict:
+            both = None if variable else re.fullmatch(r"([^:=<>]+?)\s*[:=]\s*(.+)", bare(label))
+            if row in full | marked or cells[-1]:
+                yield Entry(row, ((both[1], both[2]) if both else (variable, label),), above)
+        elif row in full:
+            yield Entry(row, (), fault=f"has an estimate but no level. Name one, or write 'Overall'. {PANDAS_HINT}")
+        stack.append((own, label, not single))
+
+
+def _crossed(found: Sequence[Entry]) -> list[Entry]:
     """Split 'sex & age' with 'female & old' into pairs, where every row of that variable splits alike."""
 
-    def pairs(entry: Entry) -> Who | None:
-        ((variable, level),) = entry.who
-        variables, levels = _CROSS.split(variable), _CROSS.split(level)
-        return (
-            tuple(zip(variables, levels, strict=True))
-            if len(variables) == len(levels) > 1 and all(variables + levels)
-            else None
-        )
+    def pairs(entry: Entry) -> Who:
+        variables, levels = (_CROSS.split(name) for name in entry.who[0])
+        alike = len(variables) == len(levels) > 1 and all(variables + levels)
+        return tuple(zip(variables, levels, strict=True)) if alike else ()
 
     whole = {entry.who[0][0] for entry in found if entry.who and not pairs(entry)}
     return [
-        Entry(entry.position, pairs(entry) or ()) if entry.who and entry.who[0][0] not in whole else entry
+        replace(entry, who=pairs(entry), above=entry.above[:-1])
+        if entry.who and entry.who[0][0] not in whole
+        else entry
         for entry in found
     ]

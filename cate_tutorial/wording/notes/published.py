@@ -26,8 +26,21 @@ SENTENCES = {
     "margins_contradict": "The estimates from {study:list} contradict each other: no subgroup effects could give them "
     "all (p < 0.001). They were reconciled all the same. Look for a typo or a row of sums. "
     "If there is none, the two trials' mixes of subgroups differ.",
-    "reversed_heading": "The heading {heading!r} reads as control minus treated, but was used as treated minus "
-    "control. Set `flip_sign`, or correct the heading.",
+    "reversed_caption": "The table's title or footnote, {caption!r}, names the control arm first, but its estimates "
+    "were used as treated against control. If they are the other way round, set `flip_sign`.",
+    "looks_inverted": "The ratios from {study} look upside down. If they are control over treated, set `flip_sign`.",
+    "inverted": "The external ratios were replaced by their reciprocals, as asked.",
+    "measure_from_aside": "{file}: the estimates were read as {measure}, because a title or a footnote names those. "
+    "If they are not, set `measure`.",
+    "from_p_values": "{file}: standard errors were worked out from the p-values in {column}, taken as two-sided.",
+    "inexact_p_values": "{file}: no p-value in {column} is exact, so they give no standard errors.",
+    "from_arms": "{file}: effects were worked out from the arms, with {treated} as treated and {control} as control.",
+    "sizes_from_percentages": "{file}: the arms' sizes were worked out from their events and percentages. "
+    "That is right only if each percentage is of that row's own people.",
+    "arms_agree": "{file}: the estimates agree with {comparison}.",
+    "arms_disagree": "{file}: {column} was used as asked, but does not follow from {first!r} and {second!r}. "
+    "Check that it is the treatment effect.",
+    "by_levels_alone": "The rows under {headings:quoted} were matched to the trial by their own labels alone.",
     "not_proportions": "The estimates from {study} are too large to be differences of proportions, as the trial's are. "
     "Check that both are in the same units. For percentage points, set `scale` to 0.01.",
     "larger_units": "The estimates from {study} are about {factor:.0f} times the size of the trial's own. "

@@ -1,0 +1,111 @@
+"""The rows, the columns and the measure of one table, or a refusal that says how to point at them."""
+
+import re
+from collections.abc import Sequence
+
+from cate_tutorial.errors import quoted
+from cate_tutorial.method.measures import MEASURES, Measure
+from cate_tutorial.notes import note
+from cate_tutorial.reading.labels import text
+from cate_tutorial.reading.published import arms, columns, headers
+from cate_tutorial.reading.published.cells import form
+from cate_tutorial.reading.published.columns import Chosen, Column
+from cate_tutorial.reading.published.grids import Parts
+from cate_tutorial.reading.published.request import TableRequest, row_numbers
+from cate_tutorial.spelling import option
+
+
+def rows(table: Parts, request: TableRequest) -> list[int]:
+    """The picked rows of the body, or all of them."""
+    grid, delimiter = table.grid, table.sheet.delimiter
+    picked = list(table.body) if request.rows is None else row_numbers(request.rows)
+    if picked and picked[-1] > max(grid.rows):
+        raise grid.refusal(f"{grid.name} has no row {picked[-1]}. Its last is {max(grid.rows)}.")
+    picked = [row for row in picked if row in table.body]
+    for row in picked:
+        # Between tabs an extra cell is only ragged, but elsewhere it means that a cell was cut in two.
+        if delimiter and any(map(text, table.body[row][table.headed :])):
+            if delimiter != "\t" or not request.columns:
+                raise grid.refusal(
+                    f"{grid.name}, row {row} has {len(grid.rows[row])} cells, but the header has {table.headed}. "
+                    f"Give each column a heading, and put quotation marks around any cell that holds {delimiter!r}.",
+                    row,
+                )
+    return picked
+
+
+def chosen_columns(table: Parts, found: list[Column], request: TableRequest) -> tuple[Chosen, list[Column]]:
+    """The columns to read by role, and those that are left."""
+    chosen = columns.pointed(table, found, request.columns)
+
+    def free() -> list[Column]:
+        return [one for one in found if not any(one in taken for taken in chosen.values())]
+
+    if "study" not in chosen:
+        chosen["study"] = columns.only(table, found, "study", [one for one in free() if one.role == "study"])
+    if not chosen.get("estimate") and not chosen.get("treated"):
+        chosen["estimate"] = columns.estimate(table, found, free())
+        if not chosen["estimate"]:
+            chosen |= _two_arms(table, found, free())
+    if chosen.get("estimate"):
+        chosen |= columns.beside(table, found, chosen, free())
+    return chosen, free()
+
+
+def _two_arms(table: Parts, found: list[Column], free: list[Column]) -> Chosen:
+    """With no column of effects: the arms, if there are just two, one is the control, and both say what they hold."""
+    groups = arms.groups([one for one in free if one.at])
+    control = [group for group in groups if headers.mentions(headers.CONTROL, group[0].heading)]
+    treated = [group for group in groups if group not in control]
+    plain = all(any("#/#" in one.form or arms.spreads(one.heading) for one in group) for group in groups)
+    if (
+        len(control) == len(treated) == 1
+        and plain
+        and not headers.mentions("baseline", *table.asides[:1], *(g[0].heading for g in groups))
+    ):
+        return {"treated": treated[0], "control": control[0]}
+
+    def places(group: Sequence[Column]) -> list[int | str]:
+        return [columns.position(found, one) for one in group]
+
+    intervals = [one for one in free if one.at and "~" in one.form[1:]]
+    figures = [one for one in free if one.at and one.form and one.role in ("unknown", "mean")]
+    cure: dict[str, object] = {"estimate": places((intervals or figures or found)[-1:])[0]}
+    if len(groups) > 1 and len(intervals) in (0, len(groups)) and (len(groups) > 2 or len(intervals) != 1):
+        first, second = (treated[0], control[0]) if treated and control else groups[:2]
+        cure = {"treated": places(first), "control": places(second)}
+    raise table.grid.refusal(
+        f"{table.grid.name} has no column of estimates that its headings make plain. Found: "
+        f"{quoted(one.heading for one in found if one.parts) or 'no headings'}. "
+        "Point at the column of treatment effects, or at each arm's counts or means.",
+        columns=cure,
+    )
+
+
+def measure(table: Parts, column: Column, request: TableRequest, could_be_ratios: bool) -> Measure:
+    """The measure in the heading, or the user's, or where the heading is vague the one that a caption names."""
+    grid = table.grid
+    headed = next(filter(None, map(headers.ratio, reversed(column.parts))), "")
+    plain = headers.mentions(r"differences?\w?|diff|md|rd|minus", column.heading) and not headed
+    named = headers.ratios_named(table.asides)
+    if request.measure:
+        # 'Relative risk' is also used of rates and hazards.
+        loose = headed == "ratio" or (headed == "risk_ratio" and not re.search("risk.?ratio", column.heading, re.I))
+        if request.measure != "difference" if plain else headed not in ("", request.measure):
+            if not loose or request.measure == "difference":
+                raise grid.refusal(
+                    f"{grid.name}, {column} is headed as {MEASURES[headed or 'difference'].plural if headed != 'ratio' else 'ratios'}, "
+                    f"but {option('measure')} is {request.measure!r}. Leave it out, or point at another column."
+                )
+        return MEASURES[request.measure]
+    if headed == "risk_ratio" and not headers.ratios_named([column.heading]) and named == ["rate_ratio"]:
+        headed = "rate_ratio"
+    if headed == "ratio" or (not headed and not plain and could_be_ratios and named):
+        if len(named) != 1 or named == ["ratio"]:
+            raise grid.refusal(
+                f"{grid.name}, {column} may hold ratios, but does not say of which kind. Say what it holds.",
+                measure=next((name for name in named if name in MEASURES), "risk_ratio"),
+            )
+        headed = named[0]
+        table.sheet.remarks.append(note("measure_from_aside", file=grid.name, measure=MEASURES[headed].plural))
+    return MEASURES[headed or "difference"]

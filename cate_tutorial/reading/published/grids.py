@@ -1,0 +1,178 @@
+"""A source as a grid, and the grid cut into captions, headings and a body."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from cate_tutorial.grid import Grid
+from cate_tutorial.notes import note
+from cate_tutorial.reading import limits
+from cate_tutorial.reading.files.collecting import read_rows
+from cate_tutorial.reading.files.pages import Percent
+from cate_tutorial.reading.files.sheets import Row, Score, Sheet, empty
+from cate_tutorial.reading.files.sources import Format, Source, open_source
+from cate_tutorial.reading.labels import text
+from cate_tutorial.reading.published import headers
+from cate_tutorial.reading.published.cells import form, given
+
+_INNER_TAB = re.compile(r"\S *\t")
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A grid's parts. Each row of `body` has a cell for every heading."""
+
+    grid: Grid
+    sheet: Sheet
+    headings: list[tuple[str, ...]]  # each column's, from the top down
+    body: dict[int, list[Any]]
+    asides: list[str]  # captions and footnotes
+    headed: int  # the width of the header
+
+
+def read_cells(source: Source, score: Score, how: Format) -> tuple[Sheet, dict[int, list[Any]]]:
+    """Every row that is not empty, as text and numbers, counted from 1 as in the file."""
+    sheet, rows = _rows(source, score, how)
+    if sheet.delimiter not in ("", "\t") and sum(_has_tab(cells) for _, cells in rows) > 1:
+        # A comma in a heading can pass for the delimiter, but not among the figures.
+        sheet, rows = _rows(source, lambda cells: 0 if _has_tab(cells) else sum(map(bool, map(form, cells))), how)
+
+    def plain(cell: Any) -> Any:
+        if isinstance(cell, Percent):
+            return cell.shown(how.decimal)
+        return cell if text(cell) and isinstance(cell, str | Real) else text(cell)
+
+    kept = {number: list(map(plain, cells)) for number, cells in rows}
+    # Markdown's rule goes with the empty rows.
+    kept = {n: cells for n, cells in kept.items() if not all(re.fullmatch(r"(:?-{3,}:?)?", text(c)) for c in cells)}
+    if not kept:
+        raise empty(sheet.name)
+    return sheet, kept
+
+
+def _has_tab(cells: Sequence[Any]) -> bool:
+    return any(_INNER_TAB.search(cell) for cell in cells)
+
+
+def _rows(source: Source, score: Score, how: Format) -> tuple[Sheet, list[Row]]:
+    with open_source(source, score, how) as opened:
+        if isinstance(opened, Sheet):
+            rest = (row for row in opened.rows if any(map(text, row[1])))
+            below = list(islice(rest, limits.LIMITS["rows in a small table"] + 1))
+            limits.check("rows in a small table", len(below), opened.name, "Is this the participants' file?")
+            top = opened.titles[-1][0] if opened.titles else 0
+            return opened, [*opened.titles, (top + 1, opened.header), *below]
+    sheet, below = read_rows(source, lambda cells: 1, how)
+    names = [list(sheet.header)]
+    if isinstance(source, pd.DataFrame) and isinstance(source.columns, pd.MultiIndex):
+        stacks = [name if isinstance(name, tuple) else (name,) * source.columns.nlevels for name in sheet.header]
+        names = [
+            ["" if str(part).startswith("Unnamed: ") else part for part in row] for row in zip(*stacks, strict=True)
+        ]
+    elif names == [list(range(len(sheet.header)))] and not any(map(form, below[0][1] if below else ())):
+        names = []  # pandas' own numbers, over a table that brings its headings
+    return sheet, list(enumerate(chain(names, (cells for _, cells in below)), start=1))
+
+
+def cut(grid: Grid, sheet: Sheet, score: Score) -> Parts:
+    """Find the header, which may be stacked or absent, and the footnotes."""
+    rows = list(grid.rows.items())
+    start, stop = _header([cells for _, cells in rows], score, sheet.delimiter)
+    end = len(rows)
+    while end > stop and _is_footnote(rows[end - 1][1], sheet.delimiter):
+        end -= 1
+    if end < len(rows):
+        sheet.remarks.append(note("closing_rows", file=sheet.name, rows=len(rows) - end))
+    head = [[text(cell) for cell in cells] for _, cells in rows[start:stop]]
+    body = _lined_up(dict(rows[stop:end]))
+    width = max(map(len, [*head, *body.values()]), default=0)
+    if len(head) == 1 and len(head[0]) == width - 1 and headers.role(head[0][0]) in ("estimate", "count"):
+        head[0].insert(0, "")  # copying drops an empty corner
+    asides = [" ".join(filter(None, map(text, cells)))[:5000] for _, cells in (*rows[:start], *rows[end:])]
+    return Parts(
+        grid,
+        sheet,
+        _spanned([row + [""] * (width - len(row)) for row in head], width),
+        {number: [*cells, *[""] * (width - len(cells))] for number, cells in body.items()},
+        asides,
+        max(map(len, head), default=width),
+    )
+
+
+def _header(rows: list[Sequence[Any]], score: Score, delimiter: str) -> tuple[int, int]:
+    """Where the header starts and stops. It grows from the row that looks most like one."""
+
+    def spread(cells: Sequence[Any]) -> bool:
+        return any(map(text, cells[1:]))
+
+    first = next((i for i, cells in enumerate(rows) if spread(cells) and any(map(form, cells))), len(rows))
+    scores = [score(cells) if spread(cells) else 0 for cells in rows[:100]]
+    # A line such as 'Year,2024' may come first, but a header in the middle of a table starts its second part.
+    scores = scores[: first + 1] if max(scores[: first + 1]) > 2 else scores
+    if max(scores) > 2 or max(scores[: first + 1]) > 1:
+        start = scores.index(max(scores) if max(scores) > 2 else max(scores[: first + 1]))
+    elif wide := [i for i in range(first) if spread(rows[i])]:
+        start = max(wide, key=lambda i: len(rows[i]))
+    else:  # no header: any line above the figures but the last is a caption
+        return (max(first - 1, 0),) * 2
+    stop, width = start + 1, len(rows[start])
+
+    def continues(cells: Sequence[Any]) -> bool:
+        return spread(cells) and not any(form(cell) or (text(cell) and not given(cell)) for cell in cells)
+
+    while start and continues(rows[start - 1]) and (delimiter != "," or len(rows[start - 1]) == width):
+        start -= 1
+    while stop < len(rows) and continues(rows[stop]):
+        corner = text(rows[stop][0])
+        if corner and corner != text(rows[stop - 1][0]) and headers.role(corner) not in headers.LABELS:
+            if text(rows[stop - 1][0]) and score(rows[stop]) < 3:
+                break
+        stop += 1
+    return start, stop
+
+
+def _spanned(head: list[list[str]], width: int) -> list[tuple[str, ...]]:
+    """Each column's headings. One that stands over several columns is copied as text and then blanks."""
+    headings: list[tuple[str, ...]] = []
+    previous = [""] * len(head)
+    for i in range(width):
+        own = [row[i] for row in head]
+        top = next((k for k, cell in enumerate(own) if cell), len(own))
+        if i > 1 or (i and headers.role(" ".join(previous)) == "estimate"):
+            own = previous[:top] + own[top:]
+        headings.append(tuple(dict.fromkeys(filter(None, own))))
+        previous = own
+    return headings
+
+
+def _lined_up(body: Mapping[int, Sequence[Any]]) -> dict[int, Sequence[Any]]:
+    """Copying drops the cells under a name that spans rows. Put them back where the row then matches the one above."""
+    lined = {}
+    above: list[bool] = []
+    for number, cells in body.items():
+        shape = [bool(form(cell)) for cell in cells]
+        if len(shape) < len(above) and any(shape[1:]) and not above[1] and shape[1]:
+            missing = above.index(True, 1) - 1 if any(above[1:]) else 0
+            if len(shape) + missing <= len(above):
+                cells, shape = [*[""] * missing, *cells], above
+        lined[number] = cells
+        above = shape if any(shape[1:]) else above
+    return lined
+
+
+def _is_footnote(cells: Sequence[Any], delimiter: str) -> bool:
+    """Prose from the margin of the page on, perhaps cut up by its own commas."""
+    first, rest = text(cells[0]), [text(cell) for cell in cells[1:] if text(cell)]
+    if not first or form(first):
+        return False
+    if not rest:
+        return not str(cells[0])[0].isspace()
+    if len(" ".join([first, *rest]).split()) <= len(rest) + 3 or not all(map(given, rest)):
+        return False
+    cut_up = delimiter not in ("", "\t") and len(first.split()) > 2 and not any(re.match(r"\W*\d", c) for c in rest)
+    return cut_up or not re.search(r"\d", "".join(rest))
