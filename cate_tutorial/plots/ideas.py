@@ -1,4 +1,4 @@
-"""Pictures of the three hardest ideas: for each, a frame that stays, and the marks that move."""
+"""Pictures of the hardest ideas: for each, a frame that stays, and the marks that move."""
 
 from collections.abc import Mapping
 
@@ -116,3 +116,19 @@ def mark_fab(figure: Picture, nulls: Array, regions: Array, guess: float, z: flo
     tests.vlines(limits[0], -5, z, color=INK, lw=0.8, ls=":")
     tests.plot(guess, -5, **_TARGET, clip_on=False, zorder=3)
     strip.hlines([1, 0], *limits.T, colors=[_GOOD, COLOURS["unconstrained"]], lw=5)
+
+
+@themed
+def shares_frame(names: list[str]) -> Picture:
+    """A row for each of the blend's targets."""
+    figure = Picture(7.5, 1 + 0.35 * len(names))
+    ax = figure.subplots()
+    ax.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6), xlabel="Share (grey targets use no external data)")
+    ax.set_yticks(range(len(names)), names)
+    return figure
+
+
+def mark_shares(figure: Picture, shares: Array, external: Array) -> None:
+    """Each target's share, and whether it uses another study."""
+    ax, colours = figure.axes[0], [_OUTSIDE if uses else COLOURS["unconstrained"] for uses in external]
+    ax.bar_label(ax.barh(range(len(shares)), shares, color=colours), fmt="{:.0%}", padding=3)

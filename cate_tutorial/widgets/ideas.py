@@ -1,12 +1,17 @@
-"""Sliders for the three hardest ideas: Stein's paradox, the noise in P, and FAB's tests."""
+"""Sliders for the hardest ideas: Stein's paradox, the noise in P, FAB's tests and the blend's shares."""
 
 import numpy as np
 
-from cate_tutorial.errors import between, choose, whole
+from cate_tutorial.analysis.blending import blended
+from cate_tutorial.analysis.options import Choices
+from cate_tutorial.api.fits import inputs
+from cate_tutorial.errors import InputError, between, choose, whole
+from cate_tutorial.external import External
 from cate_tutorial.method import estimators, intervals, tuning
 from cate_tutorial.method.algebra import Array, dot
 from cate_tutorial.plots import ideas
 from cate_tutorial.simulation.design import Design
+from cate_tutorial.trial import Trial
 from cate_tutorial.widgets.explorer import Explorer, slider
 
 _MEASUREMENTS, _DRAWN = 20_000, 150
@@ -103,3 +108,31 @@ def fab(level: float = 0.95) -> Explorer:
     frame = ideas.fab_frame(half, nulls[-1])
     controls = {"guess": slider("guess μ", 0, -3, 3, 1, 0), "estimate": slider("estimate z", 0, -3, 3, 1, 0)}
     return Explorer(frame, draw, controls)
+
+
+def blend_shares(trial: Trial, external: External) -> Explorer:
+    """The share of each of the blend's targets, as every external estimate is shifted by the same amount.
+
+    The shift is in standard errors of the median subgroup.
+
+    >>> import cate_tutorial as ct
+    >>> blend_shares(*ct.datasets.star()).text
+    'Targets that use external data have 64% of the shares. James–Stein has ω = 0.59.'
+    """
+    leanings = blended(*inputs(trial, external), Choices()).leanings
+    if not leanings:
+        raise InputError("The blend has no usable target here, so there are no shares. ct.blend says why.")
+    outside = np.array([bool(study) for _, study, _ in leanings])
+    unit = float(np.sqrt(np.median(trial.covariance.diagonal())))
+
+    def draw(shift: float) -> str:
+        moved = blended(trial, external.shift(shift * unit), Choices())
+        shares = np.array([share for *_, share in moved.leanings])
+        ideas.mark_shares(frame, shares, outside)
+        omegas = " and ".join(f"{fit.omega:.2f}" for fit in moved.fits)
+        borrowed = shares[outside].sum()
+        return f"Targets that use external data have {borrowed:.0%} of the shares. James–Stein has ω = {omegas}."
+
+    several = len(external.studies) > 1
+    frame = ideas.shares_frame([f"{study}: {name}" if study and several else name for name, study, _ in leanings])
+    return Explorer(frame, draw, {"shift": slider("shift, in SEs", 0, -3, 3, 0.5, 1)})
