@@ -15,9 +15,10 @@ import cate_tutorial as ct
 from cate_tutorial import lessons
 
 
-@pytest.fixture
-def lab(tmp_path):
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
     """The address of lesson 2 in a JupyterLab of our own, on this machine only."""
+    tmp_path = tmp_path_factory.mktemp("lab")
     lessons.copy(tmp_path / "course")
     settings = tmp_path / "settings" / "@jupyterlab" / "notebook-extension"
     settings.mkdir(parents=True)
@@ -55,7 +56,9 @@ def lab(tmp_path):
             server.terminate()
 
 
-def test_both_sliders_move_omega_and_the_picture(browser, lab):
+@pytest.fixture(scope="module")
+def page(browser, lab):
+    """Lesson 2, after Run All."""
     page = browser.new_page(viewport={"width": 1200, "height": 900})
     page.set_default_timeout(120_000)
     page.goto(lab)
@@ -63,6 +66,11 @@ def test_both_sliders_move_omega_and_the_picture(browser, lab):
     expect(page.get_by_text("Error displaying widget")).to_have_count(0)
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    page.locator("img.widget-image").wait_for()
+    return page
+
+
+def test_both_sliders_move_omega_and_the_picture(page):
     readout, picture = page.locator(".widget-html-content p"), page.locator("img.widget-image")
     twin = ct.widgets.one_trial(0.02)  # the same explorer, outside the browser
     expect(readout).to_have_text(twin.text, timeout=120_000)
@@ -77,6 +85,23 @@ def test_both_sliders_move_omega_and_the_picture(browser, lab):
         expect(readout).to_have_text(twin.text, timeout=30_000)
         expect(picture).to_have_js_property("complete", True)
         assert picture.screenshot() != before
+
+
+def test_a_student_answers_an_exercise(page):
+    """The check is folded but runs, and a figure's alt text is there for a screen reader only."""
+    starter = page.locator(".jp-CodeCell", has_text="def share_matrix(")
+    check = page.locator(".jp-CodeCell", has_text="Run this cell to check").first
+    expect(check.locator(".jp-InputPlaceholder")).to_be_visible()
+    expect(check).to_contain_text("Not attempted.")
+    starter.locator(".cm-content").click()
+    page.keyboard.press("Control+End")
+    for _ in "...":
+        page.keyboard.press("Backspace")
+    page.keyboard.insert_text("members * sizes / (members @ sizes)[:, None]")
+    page.keyboard.press("Shift+Enter")
+    page.keyboard.press("Shift+Enter")
+    expect(check).to_contain_text("Right, on all 2 inputs.", timeout=60_000)
+    assert page.locator(".jp-MarkdownCell .jp-sr-only", has_text="six people").first.bounding_box()["width"] <= 1
 
 
 def test_the_site(browser, tmp_path):

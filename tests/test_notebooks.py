@@ -1,9 +1,12 @@
 """The lessons: their shape, their solutions, their parameters, and the ways in which they are handed out."""
 
+import ast
+import html
 import json
 import re
 import subprocess
 import sys
+from itertools import pairwise
 
 import nbformat
 import pytest
@@ -13,6 +16,7 @@ from cate_tutorial import lessons
 from cate_tutorial.report.run import execute
 
 LESSONS = {path.name[:2]: path for path in lessons.notebooks()}
+TAUGHT = [number for number in LESSONS if number != "06"]
 # Other parameters, and code that is true only if they took effect.
 OTHER = {
     "01": (
@@ -52,43 +56,160 @@ OTHER = {
         },
         "result.trial.n.sum() == 240 and page.parent.name == 'else where' and page.is_file()",
     ),
+    "07": (
+        {"measure": "odds_ratio", "replications": 300, "seed": 2},
+        "fit.trial.measure.word == 'odds ratio' and study.replications == 300",
+    ),
+    "08": (
+        {"outcome": "reading", "replications": 300, "seed": 2},
+        "blend.trial.outcome == 'reading' and run.replications == 300",
+    ),
+    "09": (
+        {"outcome": "reading", "replications": 2000, "seed": 2},
+        "trial.outcome == 'reading' and len(rhos) == 2000 and rhos.max() <= sizes[-1]",
+    ),
 }
+
+
+# For each exercise, plausible slips: a piece of its solution, what a student might put there, and a part of the hint.
+SLIPS = {
+    "effect_and_variance": [
+        ("ddof=1", "", "ddof=1"),
+        ("treated.mean() - control.mean()", "control.mean() - treated.mean()", "minus"),
+    ],
+    "shrink": [("min(1,", "min(99,", "Cap s"), ("len(z) - 2", "len(z)", "q − 2"), ("target - z", "-z", "zero")],
+    "share_matrix": [("counts.sum(axis=1, keepdims=True)", "sizes.sum()", "whole trial")],
+    "step_to_margins": [("return D", "return tau + D", "step alone"), ("gamma - A @ tau", "A @ tau - gamma", "sign")],
+    "james_stein": [
+        ("omega = max(0,", "omega = max(-np.inf,", "overshoot"),
+        ("nu = max(0,", "nu = max(-np.inf,", "negative"),
+        ("norm(P, 2)", "norm(P)", "another norm"),
+        ("(1 - omega) *", "omega *", "weight on the trial"),
+    ],
+    "relative_risk": [("@ w).mean() / ((own - truth) ** 2 @ w)", "@ w / ((own - truth) ** 2 @ w))", "mean of ratios")],
+    "wald_coverage": [("np.abs", "", "either side")],
+    "difference_error": [("- 2 *", "+ 0 *", "independent"), ("- 2 *", "+ 2 *", "sum")],
+    "error_from_limits": [("(1 + level) / 2", "level", "one tail"), ("(1 + level) / 2", "0.975", "only at 95%")],
+    "accepted": [("null + ", "", "Centre it")],
+    "guess_from_margin": [(" / shares[g]", "", "its share")],
+    "risk_ratio": [("np.exp", "np.array", "still logs"), ("np.sqrt", "", "variance")],
+    "pooled_odds_ratio": [("treated / (1 - treated) / (control / (1 - control))", "treated / control", "risk ratio")],
+    "step_to_one_effect": [("1 / variances", "variances", "noisy subgroups")],
+    "blended": [("np.exp(scores)", "scores", "Take exp")],
+    "risk_change": [("2 * ", "", "factor of 2")],
+    "sharp_rule": [("max(0,", "max(-np.inf,", "negative"), ("sizes.max()", "sizes[-1]", "no special order")],
+}
+# A student who types in the result for the first input.
+TYPED_IN = """
+def {name}(*inputs, solution={name}, first=[]):
+    first.append(solution(*inputs))
+    return first[0]
+"""
 
 
 def read(number):
     return nbformat.read(LESSONS[number], as_version=4)
 
 
+def tagged(cell, tag):
+    return tag in cell.metadata.get("tags", ())
+
+
+def printed(cell):
+    return "".join(output.get("text", "") for output in cell.outputs)
+
+
+def solution_code(cell):
+    (code,) = re.findall(r"```python\n(.*?)```", cell.source, flags=re.DOTALL)
+    assert cell.source.startswith("<details>")
+    return code
+
+
+def exercises(cells):
+    """Each exercise's name, with its starter, check and solution."""
+    starts = [i for i, cell in enumerate(cells) if tagged(cell, "exercise")]
+    return {re.match(r"def (\w+)", cells[i].source)[1]: cells[i : i + 3] for i in starts}
+
+
 def run_cleanly(notebook, parameters):
     """A lesson shows no warning on purpose, so anything on standard error fails."""
     executed = execute(notebook, parameters)
     assert [out.text for cell in executed.cells for out in cell.get("outputs", ()) if out.get("name") == "stderr"] == []
+    return executed
 
 
 @pytest.mark.parametrize("number", LESSONS)
 def test_a_lessons_shape(number):
     notebook, text = read(number), LESSONS[number].read_text(encoding="utf-8")
     tags = [tag for cell in notebook.cells for tag in cell.metadata.get("tags", ())]
-    assert tags.count("parameters") == 1 and tags.count("solution") >= (0 if number == "06" else 3)
-    assert "You will learn" in text and "## Key ideas" in text
-    assert LESSONS[f"0{int(number) % 6 + 1}"].name in notebook.cells[-1].source
+    assert tags.count("parameters") == 1 and tags.count("solution") >= (0 if number == "06" else 5)
+    assert "You will learn" in text and "## Key ideas" in text and ("ct.widgets." in text or number == "06")
+    assert LESSONS[f"0{int(number) % len(LESSONS) + 1}"].name in notebook.cells[-1].source
+    assert set(re.findall(r"\((\w+\.ipynb)", text)) <= {path.name for path in LESSONS.values()}
     assert LESSONS[number].stat().st_size < 1_000_000
     assert not re.search(r"VBox\(|jupyter\.widget|iopub|ipykernel_\d|site-packages", text) and str(ROOT) not in text
-    for before, cell in zip(notebook.cells, notebook.cells[1:], strict=False):
+    for before, cell in pairwise(notebook.cells):
+        assert tagged(cell, "hide-input") == cell.metadata.get("jupyter", {}).get("source_hidden", False)
+        if tagged(cell, "hide-input"):
+            assert cell.source.startswith("# ")  # JupyterLab shows a folded cell's first line
         if cell.source.startswith("ct.widgets."):
             assert "Predict, then move the slider" in before.source and "image/png" in cell.outputs[0].data
 
 
-@pytest.mark.parametrize("number", list(LESSONS)[:5])
-def test_the_solutions_run(number, tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", LESSONS)
+def test_every_figure_has_a_caption_and_alt_text(number):
+    """JupyterLab gives an output no alt text, so the caption repeats it for screen readers."""
+    count = 0
+    for cell, after in pairwise(read(number).cells):
+        drawn = any("image/png" in output.get("data", {}) for output in cell.get("outputs", ()))
+        assert tagged(after, "caption") == drawn
+        if drawn:
+            count, alt = count + 1, cell.metadata.mystnb.image.alt
+            assert after.source.startswith(f"**Figure {int(number)}.{count}.** ") and len(alt.split()) >= 12
+            assert html.unescape(after.source).endswith(f'<span class="jp-sr-only">{alt}</span>')
+    assert count
+
+
+@pytest.mark.parametrize("number", TAUGHT)
+def test_exercises_stand_alone_where_the_idea_is_taught(number):
+    cells = read(number).cells
+    end = next(i for i, cell in enumerate(cells) if "## Exercises" in cell.source)
+    found = exercises(cells[:end])
+    assert len(found) >= 2
+    for name, (starter, check, solution) in found.items():
+        assert tagged(check, "check") and tagged(check, "hide-input") and tagged(solution, "solution")
+        assert printed(check).startswith("Not attempted.")
+        for cell in cells:
+            if cell.cell_type == "code" and cell not in (starter, check):
+                assert name not in {node.id for node in ast.walk(ast.parse(cell.source)) if isinstance(node, ast.Name)}
+
+
+@pytest.mark.parametrize("number", TAUGHT)
+def test_solutions_pass_and_wrong_answers_do_not(number, tmp_path, monkeypatch):
+    """One run tries each starter, slip, typed-in answer and solution in its place, and the closing exercises."""
     monkeypatch.chdir(tmp_path)
-    notebook = read(number)
-    for i, cell in enumerate(notebook.cells):
-        if "solution" in cell.metadata.get("tags", ()):
-            (code,) = re.findall(r"```python\n(.*?)```", cell.source, flags=re.DOTALL)
-            assert "assert" in code and cell.source.startswith("<details>")
-            notebook.cells[i] = nbformat.v4.new_code_cell(code)
-    run_cleanly(notebook, {})
+    notebook, cells, expected = read(number), [], {}
+    by_solution = {three[2].id: (name, *three) for name, three in exercises(notebook.cells).items()}
+    for cell in notebook.cells:
+        if cell.id in by_solution:
+            name, _, check, _ = by_solution[cell.id]
+            code = solution_code(cell)
+            expected[check.id] = "Not attempted.", ""
+            tries = [(code.replace(right, wrong), "Not yet.", hint) for right, wrong, hint in SLIPS[name]]
+            tries += [(code + TYPED_IN.format(name=name), "Not yet.", "same result"), (code, "Right,", "")]
+            for answer, *said in tries:
+                cells.append(nbformat.v4.new_code_cell(f"{answer}\n{check.source}"))
+                expected[cells[-1].id] = said
+        elif tagged(cell, "solution"):
+            assert "assert" in solution_code(cell)
+            cells.append(nbformat.v4.new_code_cell(solution_code(cell)))
+        else:
+            cells.append(cell)
+    notebook.cells = cells
+    executed = {cell.id: cell for cell in run_cleanly(notebook, {}).cells}
+    for key, (verdict, hint) in expected.items():
+        said = printed(executed[key])
+        assert said.startswith(verdict) and hint in said.splitlines()[0], executed[key].source
 
 
 @pytest.mark.parametrize("number", LESSONS)
@@ -105,7 +226,7 @@ def test_other_parameters_drive_a_lesson(number, tmp_path, monkeypatch):
 def test_a_wrong_nu_fails_nbval(tmp_path):
     """The lesson's own check is taken out, so that only the comparison of outputs can fail."""
     text = LESSONS["02"].read_text(encoding="utf-8")
-    wrong = text.replace("np.trace(P) - 2 * sizes[0])", "np.trace(P) - 1.99 * sizes[0])").replace(
+    wrong = text.replace("np.trace(P) - 2 * norm)", "np.trace(P) - 1.99 * norm)").replace(
         "np.testing.assert_allclose(nu, fit.nu)", ""
     )
     (tmp_path / "wrong.ipynb").write_text(wrong, encoding="utf-8")
@@ -126,9 +247,11 @@ def test_copying_overwrites_nobodys_work(tmp_path):
     assert (tmp_path / LESSONS["03"].name).read_bytes() == LESSONS["03"].read_bytes()
 
 
-def test_a_handout_has_exercises_and_no_solutions(tmp_path):
+def test_a_handout_has_exercises_and_checks_but_no_solutions(tmp_path):
     assert command("lessons", tmp_path, "--no-solutions").returncode == 0
-    for path in LESSONS.values():
+    for number, path in LESSONS.items():
         text = (tmp_path / path.name).read_text(encoding="utf-8")
         nbformat.validate(json.loads(text))
-        assert "<details>" not in text and ("## Exercises" in text or path.name.startswith("06"))
+        assert "<details>" not in text and ("## Exercises" in text or number == "06")
+        handed, whole = exercises(nbformat.reads(text, as_version=4).cells), exercises(read(number).cells)
+        assert [three[:2] for three in handed.values()] == [three[:2] for three in whole.values()]
