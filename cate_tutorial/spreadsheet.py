@@ -5,12 +5,21 @@ from typing import Any
 
 import pandas as pd
 
+from cate_tutorial.analysis import blending
 from cate_tutorial.results.comparison import Comparison
 
 
 def estimates(result: Comparison, interval: str) -> pd.DataFrame:
     """`tidy`, with a study column only where there are several."""
     return result.tidy(interval) if len(result) > 1 else next(iter(result.values())).tidy(interval)
+
+
+def with_blend(table: pd.DataFrame, blend: blending.Blended) -> pd.DataFrame:
+    """The blend's rows under the others. Any study column names all the studies, since it takes them together."""
+    rows = blending.rows(blend)
+    if "study" not in rows:
+        rows["study"] = " + ".join(fit.study for fit in blend.fits)
+    return pd.concat([table, rows.reindex(columns=table.columns)], ignore_index=True)
 
 
 def as_csv(table: pd.DataFrame) -> str:

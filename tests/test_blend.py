@@ -41,7 +41,7 @@ def test_star_gives_the_stored_shares(star):
     assert list(table["target"]) == ["one effect", "additive", "margins", "margins, additive", "pattern, additive"]
     assert list(table["study"] == "") == [True, True, False, False, False]
     assert_allclose(table["share"], [0.275354, 0.083428, 0.161837, 0.288582, 0.190799], atol=1e-5)
-    assert "36% goes to targets that use no external data, 64% to those from" in " ".join(repr(result).split())
+    assert "36% goes to targets that use no external data, and 64% to those from" in " ".join(repr(result).split())
 
 
 @pytest.mark.parametrize("reading", [{}, {"adjust": "x"}])

@@ -83,7 +83,9 @@ def _risks(world: World, p: restrictions.Problem, tau: Array, points: Array) -> 
     moved = points[:, None, :G] * unit * (not world.effects)
     gamma = apply(p.A.mean(0), tau + moved) + points[:, None, G:] * np.sqrt(p.A.mean(0) ** 2 @ unit**2)
     own, p = (p.tau - tau) ** 2, replace(p, tau=p.tau + moved)
-    squared = (blend.blend(p, blend.targets(blend.main_effects(world.shape.labels), [(p, gamma)])).value - tau - moved) ** 2
+    squared = (
+        blend.blend(p, blend.targets(blend.main_effects(world.shape.labels), [(p, gamma)])).value - tau - moved
+    ) ** 2
     loss, alone = Tally(), Tally()
     loss.add(dot(squared, p.w), dot(own, p.w))
     alone.add(dot(own, p.w))

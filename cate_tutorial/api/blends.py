@@ -1,5 +1,6 @@
 """blend: a trial and every study's margins in, a Blend out."""
 
+from dataclasses import replace
 from typing import Any
 
 from cate_tutorial.analysis.blending import blended
@@ -10,6 +11,7 @@ from cate_tutorial.errors import warn
 from cate_tutorial.external import External
 from cate_tutorial.method.restrictions import MIN_SUPPORT
 from cate_tutorial.results.blend import Blend
+from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.trial import Trial
 
 
@@ -35,3 +37,11 @@ def blend(
     result = Blend(**vars(blended(*inputs(trial, external), choices)))
     warn([message for message in result.warnings if message not in (*trial.warnings, *external.warnings)])
     return result
+
+
+def beside(result: Comparison) -> Blend:
+    """The blend of the same trial and studies, with the same choices. It raises no warning."""
+    first, *_ = result.values()
+    external = replace(first.external, margins=sum((fit.external.margins for fit in result.values()), ()))
+    choices = Choices(first.weights, level=first.level, min_support=first.min_support, hide_below=first.hide_below)
+    return Blend(**vars(blended(result.trial, external, choices)))

@@ -21,6 +21,7 @@ def simulate(
     level: float = 0.95,
     nu_grid: Sequence[float] | None = None,
     progress: bool = True,
+    blend: bool = False,
 ) -> Study:
     """Run a simulation study. The same trials serve every value of `incompatibility`.
 
@@ -36,6 +37,9 @@ def simulate(
         The fixed values of ν for `Study.risk_by_nu`. By default, 0 to 5 times the design's sharp ν.
     progress
         Show a progress bar on standard error once a run has taken two seconds.
+    blend
+        Add the method "blend" to the tables and plots, with the design's margins as one study. See `ct.blend` for
+        its price, which `Study.subgroup_risk` can show.
 
     Examples
     --------

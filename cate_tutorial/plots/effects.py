@@ -53,6 +53,8 @@ def forest(
 class Forest:
     """The frame of a forest plot, laid out in inches so that its height follows its rows. `mark` fills a panel."""
 
+    foot = 0.0  # inches left free under the legend
+
     def __init__(
         self,
         fits: list[Fitted],
@@ -68,7 +70,7 @@ class Forest:
         self.methods = list(kinds) if everything else [choose("A method", m, list(kinds)) for m in as_list(methods)]
         if not self.methods:
             raise InputError("`methods` is empty. Name at least one, or 'all'.")
-        published = [_published(fit) for fit in fits]
+        published = [self._margins(fit) for fit in fits]
         self.margins = list(dict.fromkeys(name for names, _ in published for name in names))
         limits = limits or _limits(
             self.trial.measure,
@@ -82,7 +84,10 @@ class Forest:
         }
         names |= {"external": "External, as published"}
         handles = [Line2D([], [], color=COLOURS[method], marker=MARKERS[method], ms=5) for method in names]
-        self.figure.legend(handles, list(names.values()), loc="lower right", ncols=3, borderaxespad=0.2)
+        corner = 1, self.foot / self.figure.get_figheight()
+        self.figure.legend(
+            handles, list(names.values()), loc="lower right", bbox_to_anchor=corner, ncols=3, borderaxespad=0.2
+        )
 
     def mark(self, ax: Axes, fit: Fitted) -> None:
         """Draw one study's estimates and margins."""
@@ -92,7 +97,7 @@ class Forest:
             if method in table:
                 y = self.y[:G] + _APART * (j - (len(self.methods) - 1) / 2)
                 _draw_intervals(ax, y, table[method][_FIGURES].to_numpy(), method, digits)
-        names, figures = _published(fit)
+        names, figures = self._margins(fit)
         _draw_intervals(ax, self.y[[G + 1 + self.margins.index(name) for name in names]], figures, "external", digits)
         for position, reason in zip(self.y, table["unconstrained"]["reason"], strict=False):
             if reason:
@@ -110,6 +115,9 @@ class Forest:
     def _rows(self, fit: Fitted) -> dict[str, pd.DataFrame]:
         rows = {str(method): part for method, part in tables.tidy(fit, self.interval).groupby("method", sort=False)}
         return rows | {"unconstrained": tables.of_method(fit, "unconstrained", "welch")} if self.welch else rows
+
+    def _margins(self, fit: Fitted) -> tuple[list[str], Array]:
+        return as_published(fit)
 
     def _heading(self, fit: Fitted) -> str:
         weight = f" (ω\xa0=\xa0{fit.omega:.2f})" if "james_stein" in self.methods else ""
@@ -135,7 +143,7 @@ class Forest:
             int(width * 11),
         )
         top = 0.2 + 0.22 * len(title.splitlines()) + _LINE * max(len(self._heading(fit).splitlines()) for fit in fits)
-        bottom = 0.45 + _LINE * len(axis.splitlines()) + 0.22 * (1 + len(self.methods) // 3)
+        bottom = self.foot + 0.45 + _LINE * len(axis.splitlines()) + 0.22 * (1 + len(self.methods) // 3)
         height = top + body + bottom
 
         figure = Picture(width, height, layout="none")
@@ -174,7 +182,7 @@ def _tick(ax: Axes, most: int) -> None:
     ax.minorticks_off()
 
 
-def _published(fit: Fitted) -> tuple[list[str], Array]:
+def as_published(fit: Fitted) -> tuple[list[str], Array]:
     """The used margins' names, and their estimates and limits."""
     rows = tables.margins(fit)[fit.used]
     measure, errors = fit.trial.measure, rows["external_std_error"].fillna(0)

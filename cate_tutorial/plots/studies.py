@@ -77,11 +77,12 @@ def study(
         figure = _nu_zero(study.nu_zero())
     else:
         rows = getattr(study, table)()
+        rows = rows[(rows["method"] != "blend") | rows[_LINES[table].column].notna()]
         offered = list(rows["method"].unique())
         wanted = (
             offered
             if methods == "all"
-            else [choose("A method", m, offered) for m in as_list(methods)] or _LINES[table].methods
+            else [choose("A method", m, offered) for m in as_list(methods)] or (*_LINES[table].methods, "blend")
         )
         figure = _lines(study, table, rows[rows["method"].isin(wanted)], panels if "subgroup" in rows else [])
     if len(figure.axes) > 1 and not subgroups and len(names) > _MOST_PANELS:
@@ -133,15 +134,15 @@ def _lines(study: Simulated, table: str, rows: pd.DataFrame, panels: list[str]) 
         ):
             colour, dashes = (
                 (COLOURS["external"], "-")
-                if kind == "fab"
+                if (method, kind) == ("james_stein", "fab")
                 else (
                     COLOURS[method],
                     "--" if kind == "welch" or (kind and method == "james_stein") else DASHES[method],
                 )
             )
             label = INTERVAL_NAMES[kind] if kind in ("fab", "welch") else METHOD_NAMES[method]
-            if kind == "wald":
-                label += " (Wald)"
+            if kind == "wald" or (kind and method == "blend"):
+                label = f"{METHOD_NAMES[method]} ({INTERVAL_NAMES[kind]})"
             band(
                 ax,
                 part["incompatibility"],

@@ -26,6 +26,7 @@ COLOURS = {
     "james_stein": _PALETTE[0],
     "empirical_bayes": _PALETTE[2],
     "ridge": _PALETTE[4],
+    "blend": "#6a3d9a",
     "external": _PALETTE[1],
 }
 # Shapes and dashes repeat what colour says, for print in grey.
@@ -35,6 +36,7 @@ MARKERS = {
     "james_stein": "o",
     "empirical_bayes": "^",
     "ridge": "P",
+    "blend": "X",
     "external": "D",
 }
 DASHES: dict[str, Any] = {
@@ -43,6 +45,7 @@ DASHES: dict[str, Any] = {
     "james_stein": "-",
     "empirical_bayes": "-.",
     "ridge": (0, (5, 1, 1, 1, 1, 1)),
+    "blend": (0, (8, 1.5)),
 }
 # An estimator with no style of its own takes the next of these.
 for _method, _colour, _marker in zip(sorted(set(METHODS) - set(COLOURS)), cycle(_PALETTE[5:]), cycle("Xp*h")):

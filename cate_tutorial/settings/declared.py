@@ -119,6 +119,14 @@ class Declared:
     min_support: float = _fit(as_number, "NUMBER", "Reconcile margins this near to redundant (0.025).", MIN_SUPPORT)
     pool: bool = _fit(as_flag, None, "Pool the studies, in place of showing them side by side.", False)
     hide_below: int = _fit(as_whole, "N", "Hide the results of smaller subgroups.", 0)
+    blend: bool | None = _fit(
+        as_flag,
+        None,
+        "Add the blend. It gains more, but pulls harder on a subgroup that truly stands apart. "
+        "Choose it before seeing the data.",
+        to="",
+        since=2,
+    )
     interval: str = _fit(
         one_of("interval", "wald", "fab"), "KIND", "wald (default for fit) or fab (default for report).", "fab", to=""
     )

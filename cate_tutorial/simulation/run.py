@@ -15,7 +15,9 @@ from cate_tutorial.method.algebra import Array, diagonal, dot
 from cate_tutorial.method.restrictions import Problem
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.simulation import draws
+from cate_tutorial.simulation.blending import blended
 from cate_tutorial.simulation.design import Design
+from cate_tutorial.simulation.population import Population
 from cate_tutorial.simulation.study import Simulated
 from cate_tutorial.simulation.tally import Tally
 
@@ -37,6 +39,8 @@ class Plan:
     level: float = 0.95
     nu_grid: Sequence[float] | None = None
     progress: bool = False
+    blend: bool = False
+    sources: Sequence[Population] = ()  # for the blend, if the design lists several studies' margins in turn
 
 
 def run_study(design: Design, plan: Plan) -> Simulated:
@@ -58,7 +62,7 @@ def run_study(design: Design, plan: Plan) -> Simulated:
     rng = np.random.default_rng(None if plan.seed is None else whole("seed", plan.seed, 0))
     tallies: dict[str, Tally] = defaultdict(Tally)
     kept: list[tuple[Any, Array]] = []
-    G = len(truth.tau)
+    G, sources = len(truth.tau), (plan.sources or [truth]) if plan.blend else []
     # How many are drawn at once depends on the design alone, so a seed gives the same trials on any grid.
     at_once = int(np.clip(_ELEMENTS // (design.n if draws.by_participant(truth) else G), 1, _DRAWN_AT_ONCE))
     step = max(1, _ELEMENTS // (len(e) * max(G * G, len(nus))))
@@ -71,16 +75,18 @@ def run_study(design: Design, plan: Plan) -> Simulated:
         for start in range(0, len(usable), step):
             rows = usable[start : start + step]
             arms = drawn[rows]
-            gamma = (truth.gamma(e)[:, None] + noise[rows]) @ truth.R
-            _measure(
-                tallies, truth.problem(arms, w), gamma, truth.measure.effects(arms).df, truth.tau, rule, nus, level
-            )
+            published, p = truth.gamma(e)[:, None] + noise[rows], truth.problem(arms, w)
+            _measure(tallies, p, published @ truth.R, truth.measure.effects(arms).df, truth.tau, rule, nus, level)
+            if sources:
+                value, tests = blended(truth, sources, arms, w, published)
+                _score(tallies, "blend", p, value, truth.tau)
+                tallies["covers blend fab"].add(_by_subgroup(tests.covers(truth.tau, level)))
     if tallies["nu"].n < 2:
         raise InputError(
             f"In nearly all {replications:,} trials some subgroup could not be "
             "estimated. Raise n, or use fewer subgroups."
         )
-    return Simulated(design, e, replications, rule, w, level, known, nus, dict(tallies), kept)
+    return Simulated(design, e, replications, rule, w, level, known, nus, dict(tallies), kept, sources)
 
 
 def _grid(name: str, values: Any, low: float) -> Array:
@@ -106,6 +112,20 @@ def _chunks(total: int, size: int, progress: bool) -> Iterator[int]:
                 bar.advance(task, size)
 
 
+def _by_subgroup(x: Array) -> Array:
+    return np.ascontiguousarray(x.mT)  # tallies want the replications last
+
+
+def _score(tallies: dict[str, Tally], method: str, p: Problem, value: Array, tau: Array) -> Array:
+    """Add one method's errors to the tallies, and return them."""
+    error, own = _by_subgroup(value - tau), (p.tau - tau) ** 2
+    squared = error**2
+    tallies[f"loss {method}"].add(np.einsum("...gr,gr->...r", squared, _by_subgroup(p.w)), dot(own, p.w))
+    tallies[f"squared {method}"].add(squared, _by_subgroup(own))
+    tallies[f"error {method}"].add(error)
+    return error
+
+
 def _measure(
     tallies: dict[str, Tally],
     p: Problem,
@@ -117,30 +137,25 @@ def _measure(
     level: float,
 ) -> None:
     """Add one chunk to the tallies. γ is (e, replications, q), and whatever does not depend on e is computed once."""
-
-    def by_subgroup(x: Array) -> Array:
-        return np.ascontiguousarray(x.mT)  # tallies want the replications last
-
     nu = tuning.tuning_constant(p, rule)
     tallies["nu"].add(nu)
     for name in tuning.NU_RULES:
         tallies[f"zero {name}"].add((nu if name == rule else tuning.tuning_constant(p, name)) == 0)
     own = p.tau - tau
-    own_squared, own_loss, w = by_subgroup(own**2), dot(own**2, p.w), by_subgroup(p.w)
+    own_loss = dot(own**2, p.w)
     for method, estimate in estimators.estimate_all(p, gamma, nu).items():
-        error, variance = by_subgroup(estimate.value - tau), by_subgroup(estimate.variance())
-        squared, half = error**2, intervals.quantile(level) * np.sqrt(variance)
-        tallies[f"loss {method}"].add(np.einsum("...gr,gr->...r", squared, w), own_loss)
-        tallies[f"squared {method}"].add(squared, own_squared)
-        tallies[f"error {method}"].add(error)
+        error, variance = _score(tallies, method, p, estimate.value, tau), _by_subgroup(estimate.variance())
+        half = intervals.quantile(level) * np.sqrt(variance)
         tallies[f"variance {method}"].add(variance)
         tallies[f"covers {method} wald"].add(np.abs(error) <= half)
         if estimate.omega is not None:
             tallies[f"omega {method}"].add(estimate.omega)
     tallies["covers unconstrained welch"].add(
-        by_subgroup(intervals.p_value(own, np.sqrt(diagonal(p.V)), df) > 1 - level)
+        _by_subgroup(intervals.p_value(own, np.sqrt(diagonal(p.V)), df) > 1 - level)
     )
-    tallies["covers james_stein fab"].add(by_subgroup(intervals.fab(p, gamma, np.eye(len(tau)), df).covers(tau, level)))
+    tallies["covers james_stein fab"].add(
+        _by_subgroup(intervals.fab(p, gamma, np.eye(len(tau)), df).covers(tau, level))
+    )
     # The loss of τ̂ + sδ is a quadratic in s, so other values of ν cost little.
     delta = p.delta(gamma)
     Q, cross = dot(delta, p.w * delta), dot(delta, p.w * own)

@@ -15,7 +15,9 @@ from cate_tutorial.method.algebra import Array, diagonal, ratio
 from cate_tutorial.method.estimators import METHODS
 from cate_tutorial.method.restrictions import Problem
 from cate_tutorial.method.subgroups import Arms
+from cate_tutorial.simulation.blending import blended
 from cate_tutorial.simulation.design import Design
+from cate_tutorial.simulation.population import Population
 from cate_tutorial.simulation.tally import Tally
 
 _INTERVALS = (*((method, "wald") for method in METHODS), ("unconstrained", "welch"), ("james_stein", "fab"))
@@ -36,6 +38,7 @@ class Simulated:
     nu_grid: Array
     _tallies: Mapping[str, Tally]
     _kept: Sequence[tuple[Arms, Array]]
+    _sources: Sequence[Population] = ()  # the blend's, if it was asked for
 
     @property
     def lost(self) -> int:
@@ -85,7 +88,7 @@ class Simulated:
         >>> list(ct.simulate(replications=50).coverage())
         ['incompatibility', 'method', 'interval', 'subgroup', 'coverage', 'mc_error']
         """
-        tallies = {kind: self._tallies[f"covers {kind[0]} {kind[1]}"] for kind in _INTERVALS}
+        tallies = {kind: self._tallies[f"covers {kind[0]} {kind[1]}"] for kind in self._intervals}
         return self._table(
             ["method", "interval"],
             {kind: {"coverage": t.mean, "mc_error": t.error} for kind, t in tallies.items()},
@@ -134,6 +137,9 @@ class Simulated:
                 "mc_error": mc_error,
                 "bias": error.mean,
             }
+        if self._sources:  # the blend estimates no variance
+            error, blank = self._tallies["error blend"], dict.fromkeys(columns[METHODS[0],], np.array(np.nan))
+            columns["blend",] = blank | {"monte_carlo": error.variance, "bias": error.mean}
         return self._table(["method"], columns, True)
 
     def distribution(
@@ -170,11 +176,13 @@ class Simulated:
         >>> ct.simulate(replications=50).draws(0.02).shape
         (50, 4)
         """
-        *_, estimates = self._again(self.replications, incompatibility)
+        arms, published, _, estimates = self._again(self.replications, incompatibility)
         truth = self.design.population
-        return pd.DataFrame(
-            truth.measure.shown(estimates[choose("method", method, METHODS)].value), columns=truth.names
-        )
+        if choose("method", method, self._methods) == "blend":
+            value, _ = blended(truth, self._sources, arms, self.weights, published)
+        else:
+            value = estimates[method].value
+        return pd.DataFrame(truth.measure.shown(value), columns=truth.names)
 
     def nu_zero(self) -> pd.DataFrame:
         """How often each rule gives ν = 0, so that nothing is borrowed. It does not depend on incompatibility.
@@ -189,35 +197,46 @@ class Simulated:
             columns=["rule", "share_zero", "mc_error"],
         )
 
+    @property
+    def _methods(self) -> tuple[str, ...]:
+        return (*METHODS, "blend") if self._sources else METHODS
+
+    @property
+    def _intervals(self) -> tuple[tuple[str, str], ...]:
+        return (*_INTERVALS, ("blend", "fab")) if self._sources else _INTERVALS
+
     @cached_property
     def _sample(self) -> tuple[Arms, Array]:
         arms, noise = zip(*self._kept, strict=True)
         columns = (np.concatenate([getattr(one, field.name) for one in arms]) for field in fields(arms[0]))
         return type(arms[0])(*columns), np.concatenate(noise)
 
-    def _again(self, most: int, e: float) -> tuple[Arms, Problem, Array, dict[str, estimators.Estimate]]:
+    def _again(self, most: int, e: float) -> tuple[Arms, Array, Problem, dict[str, estimators.Estimate]]:
         """Estimate afresh in the first trials that were kept."""
         (arms, noise), truth = self._sample, self.design.population
         rows = np.arange(min(most, len(noise)))
-        p, gamma = truth.problem(arms[rows], self.weights), (truth.gamma(np.array(e)) + noise[rows]) @ truth.R
-        return arms[rows], p, gamma, estimators.estimate_all(p, gamma, tuning.tuning_constant(p, self.nu))
+        p, published = truth.problem(arms[rows], self.weights), truth.gamma(np.array(e)) + noise[rows]
+        nu = tuning.tuning_constant(p, self.nu)
+        return arms[rows], published, p, estimators.estimate_all(p, published @ truth.R, nu)
 
     def limits(self, most: int, e: float) -> dict[tuple[str, str], tuple[Array, Array]]:
         """Every kind of interval in those trials, (trials, G)."""
-        arms, p, gamma, estimates = self._again(most, e)
-        df = self.design.population.measure.effects(arms).df
+        (arms, published, p, estimates), truth = self._again(most, e), self.design.population
+        gamma, df = published @ truth.R, truth.measure.effects(arms).df
         limits = {
             (method, "wald"): intervals.equal_tailed(one.value, np.sqrt(one.variance()), self.level)
             for method, one in estimates.items()
         }
         limits["unconstrained", "welch"] = intervals.equal_tailed(p.tau, np.sqrt(diagonal(p.V)), self.level, df)
         limits["james_stein", "fab"] = intervals.fab(p, gamma, np.eye(p.tau.shape[-1]), df).limits(self.level)
+        if self._sources:
+            limits["blend", "fab"] = blended(truth, self._sources, arms, self.weights, published)[1].limits(self.level)
         return limits
 
     @cached_property
     def _lengths(self) -> pd.DataFrame:
         found = [self.limits(_FOR_LENGTHS, e) for e in self.incompatibility]
-        lengths = {kind: np.array([(at_e[kind][1] - at_e[kind][0]).T for at_e in found]) for kind in _INTERVALS}
+        lengths = {kind: np.array([(at_e[kind][1] - at_e[kind][0]).T for at_e in found]) for kind in self._intervals}
         welch = lengths["unconstrained", "welch"]
         tallies = {kind: Tally() for kind in lengths}
         for kind, tally in tallies.items():
@@ -230,7 +249,7 @@ class Simulated:
 
     def _risks(self, name: str, by_subgroup: bool) -> pd.DataFrame:
         columns = {}
-        for method in METHODS:
+        for method in self._methods:
             tally = self._tallies[f"{name} {method}"]
             relative, error = tally.relative(self._tallies[f"{name} unconstrained"])
             columns[method,] = {"relative_risk": relative, "mc_error": error, "risk": tally.mean}

@@ -5,10 +5,10 @@ import pandas as pd
 
 from cate_tutorial.analysis import blending
 from cate_tutorial.analysis.blending import Blended
-from cate_tutorial.errors import count, listing
+from cate_tutorial.errors import count
 from cate_tutorial.wording import display
 from cate_tutorial.wording.digits import Digits, percent, share
-from cate_tutorial.wording.names import INTERVAL_NAMES
+from cate_tutorial.wording.names import interval_name
 from cate_tutorial.wording.remarks import gathered, sentence
 
 PRICE = (
@@ -33,6 +33,13 @@ def targets(result: Blended) -> pd.DataFrame:
     return table.assign(meaning=meanings)
 
 
+def shares(result: Blended) -> pd.DataFrame:
+    """The same, ready to print."""
+    table = targets(result)
+    claims = [meaning[0].upper() + meaning[1:] for meaning in table["meaning"]]
+    return pd.DataFrame({"Target": claims, "Share": table["share"].map(share)})
+
+
 def leaning(result: Blended) -> str:
     """What the blend leaned on, and how much of that is external; or why it moved nothing."""
     table = targets(result)
@@ -44,8 +51,8 @@ def leaning(result: Blended) -> str:
     own, borrowed = sources.get("", 0.0), sources.drop("", errors="ignore")
     if borrowed.empty:
         return f"{said} None of its targets uses external data, so nothing was borrowed for the estimates."
-    others = listing(f"{share(part)} to those from {study}" for study, part in borrowed.items())
-    return f"{said} In all, {share(own)} goes to targets that use no external data, {others}."
+    others = "".join(f", and {share(part)} to those from {study}" for study, part in borrowed.items())
+    return f"{said} In all, {share(own)} goes to targets that use no external data{others}."
 
 
 def _why_none(result: Blended) -> str:
@@ -74,13 +81,11 @@ def results(result: Blended) -> list[display.Block]:
     effects = {
         "Subgroup": trial.names,
         "n": [f"{n:,}" for n in trial.n],
-        "Trial alone (Welch)": display.effects(first, "unconstrained", "welch"),
-        f"Blend ({INTERVAL_NAMES[result.interval]})": [digits.interval(*row) for row in figures],
+        f"Trial alone ({interval_name('welch', trial)})": display.effects(first, "unconstrained", "welch"),
+        f"Blend ({interval_name(result.interval, trial)})": [digits.interval(*row) for row in figures],
     }
     parts: list[display.Block] = [heading, pd.DataFrame(effects), leaning(result)]
     if result.leanings:
-        table = targets(result)
-        claims = [meaning[0].upper() + meaning[1:] for meaning in table["meaning"]]
-        parts.append(pd.DataFrame({"Target": claims, "Share": table["share"].map(share)}))
+        parts.append(shares(result))
         parts.append(f"The shares are not probabilities, and the intervals are not centred on the estimates. {PRICE}")
     return parts

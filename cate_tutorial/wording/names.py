@@ -9,7 +9,7 @@ from cate_tutorial.method.estimators import ESTIMATORS
 from cate_tutorial.trial import Trial
 from cate_tutorial.wording.measures import words_for
 
-METHOD_NAMES = {method: row.title for method, row in ESTIMATORS.items()}
+METHOD_NAMES = {method: row.title for method, row in ESTIMATORS.items()} | {"blend": "Blend"}
 INTERVAL_NAMES = {"wald": "Wald", "fab": "FAB", "welch": "Welch"}
 
 
