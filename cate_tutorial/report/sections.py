@@ -6,10 +6,12 @@ from typing import Any
 
 from markupsafe import Markup
 
+from cate_tutorial.api.blends import beside
 from cate_tutorial.report import images, parameters, provenance, what_if
 from cate_tutorial.report.checks import checked
 from cate_tutorial.report.filling import filled
 from cate_tutorial.settings.checked import Settings
+from cate_tutorial.wording import blend as blending
 from cate_tutorial.wording.rendering import render
 
 
@@ -24,7 +26,7 @@ class Section(str):
 
 
 class Report:
-    """One trial's report, a section to a method. `result` holds the fits, for a template's own cells.
+    """One trial's report, a section to a method. `result` and `blended` hold its numbers, for a template's own cells.
 
     >>> import re, cate_tutorial as ct
     >>> settings = dict(trial=ct.datasets.path("opt.csv"), external=ct.datasets.path("opt_external.csv"),
@@ -32,7 +34,8 @@ class Report:
     ...                 treated="treatment", control="control", by=["education", "age"], replications=200)
     >>> report = Report.from_notebook(settings)  # a template passes globals(); elsewhere, Report(**settings)
     >>> sections = [report.summary(), report.participants(), report.evidence(), report.effects(),
-    ...             report.heterogeneity(), report.sensitivity(), report.expectations(), report.methods()]
+    ...             report.heterogeneity(), report.sensitivity(), report.expectations(), report.blend(),
+    ...             report.methods()]
     >>> re.findall(r"<h2>(.*)</h2>", "\\n".join(sections))
     ['1. Summary', '2. Who was analysed', ..., '8. Methods, limits and provenance']
     """
@@ -40,6 +43,8 @@ class Report:
     def __init__(self, **settings: Any) -> None:
         self.settings = Settings.of(settings)
         self.result = checked(self.settings)
+        self.blended = beside(self.result) if self.settings.blend else None
+        self._blend_shown = False
 
     @classmethod
     def from_notebook(cls, variables: Mapping[str, Any], version: int = 1) -> "Report":
@@ -82,9 +87,18 @@ class Report:
         """Risk and coverage in simulated trials of this shape."""
         return self._section("expectations", what_if=what_if)
 
+    def blend(self) -> Section:
+        """The blend, with its simulated risk. It is empty unless the setting `blend` is on."""
+        self._blend_shown = True
+        return self._blend() if self.blended else Section()
+
     def methods(self) -> Section:
-        """A paragraph for a manuscript, the limits, and provenance."""
-        return self._section("methods", **provenance.of(self.settings))
+        """A paragraph for a manuscript, the limits, and provenance. The blend comes first, if no cell shows it."""
+        before = "" if self._blend_shown or self.blended is None else self._blend() + "\n"
+        return Section(before + self._section("methods", **provenance.of(self.settings)))
+
+    def _blend(self) -> Section:
+        return self._section("blend", picture=images.drawn("blend", self.blended), what_if=what_if)
 
     def _section(self, name: str, **values: Any) -> Section:
-        return Section(filled(name, self.result, self.settings, **values))
+        return Section(filled(name, self.result, self.settings, blend=self.blended, blending=blending, **values))

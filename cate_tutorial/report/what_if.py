@@ -1,7 +1,7 @@
 """The numbers of the report's two what-ifs: other choices in this trial, and other trials of this shape."""
 
 from collections.abc import Iterator, Sequence
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -33,21 +33,27 @@ def simulated(fit: Fitted, settings: Settings) -> Simulated | str:
     return _simulated([fit], settings, blend=False)
 
 
-def blend_risks(blend: Blended, fits: Sequence[Fitted], settings: Settings) -> tuple[Simulated, pd.DataFrame] | str:
-    """The blend's study, and relative risks: in all and in each subgroup shown, by shift and then by method."""
+def blend_risks(
+    blend: Blended, fits: Sequence[Fitted], settings: Settings
+) -> tuple[Simulated, pd.DataFrame, pd.DataFrame] | str:
+    """The blend's study, and relative risks by shift: in all, and in each subgroup that is shown.
+
+    Each fit's James–Stein has a column under its study's name, and the blend has the last, under "".
+    """
     study = _simulated(blend.fits, settings, blend=True)
     if isinstance(study, str):
         return study
-    rivals = {fit.study: simulated(fit, settings) for fit in fits}
-    runs = [(name, "james_stein", run) for name, run in rivals.items() if not isinstance(run, str)]
-    first, columns = blend.fits[0], {}
-    shown = first.shown[first.trial.estimable]
-    for name, method, run in (*runs, ("", "blend", study)):
-        overall, each = (table[table["method"] == method] for table in (run.risk(), run.subgroup_risk()))
-        by_subgroup = each["relative_risk"].to_numpy().reshape(len(SHIFTS), -1)[:, shown]
-        columns[name] = np.column_stack([overall["relative_risk"], by_subgroup]).ravel()
-    names = ["", *compress(first.trial.names, first.shown)]
-    return study, pd.DataFrame(columns, index=pd.MultiIndex.from_product([SHIFTS, names]))
+    runs = {fit.study: ("james_stein", simulated(fit, settings)) for fit in fits} | {"": ("blend", study)}
+    overall, each = {}, {}
+    for name, (method, run) in runs.items():
+        if not isinstance(run, str):
+            overall[name], each[name] = (
+                table.loc[table["method"] == method, "relative_risk"].to_numpy()
+                for table in (run.risk(), run.subgroup_risk())
+            )
+    trial, shown = blend.trial, blend.fits[0].shown[blend.trial.estimable]
+    index = pd.MultiIndex.from_product([SHIFTS, np.array(trial.names)[trial.estimable]])
+    return study, pd.DataFrame(overall, SHIFTS), pd.DataFrame(each, index)[np.tile(shown, len(SHIFTS))]
 
 
 def _simulated(fits: Sequence[Fitted], settings: Settings, blend: bool) -> Simulated | str:

@@ -67,7 +67,7 @@ class Blend(blending.Blended):
         >>> ct.blend(*ct.datasets.star()).plot()
         <Figure: blend>
         """
-        from cate_tutorial.plots.blend import blend
+        from cate_tutorial.plots.blends import blend
 
         return blend(self)
 

@@ -69,22 +69,28 @@ def remarks(result: Blended, warns: bool) -> tuple[str, ...]:
     return (*gathered(result.fits, warns), *(sentence(one) for one in result.remarks if one.warns == warns))
 
 
-def results(result: Blended) -> list[display.Block]:
-    """A heading, the effects, the shares, and the price."""
+def effects(result: Blended) -> pd.DataFrame:
+    """The trial alone beside the blend, ready to print."""
     first, trial, digits = result.fits[0], result.trial, Digits.of(result.trial)
-    heading = (
-        f"{trial.name + '. ' if trial.name else ''}{trial.measure.on(trial.outcome)}, "
-        f"{trial.measure.compare(trial.treated, trial.control)}, by {' and '.join(trial.by)}, "
-        f"with {percent(first.level)} intervals."
-    )
     figures = blending.rows(result)[["estimate", "conf_low", "conf_high"]].to_numpy()
-    effects = {
+    columns = {
         "Subgroup": trial.names,
         "n": [f"{n:,}" for n in trial.n],
         f"Trial alone ({interval_name('welch', trial)})": display.effects(first, "unconstrained", "welch"),
         f"Blend ({interval_name(result.interval, trial)})": [digits.interval(*row) for row in figures],
     }
-    parts: list[display.Block] = [heading, pd.DataFrame(effects), leaning(result)]
+    return pd.DataFrame(columns)
+
+
+def results(result: Blended) -> list[display.Block]:
+    """A heading, the effects, the shares, and the price."""
+    first, trial = result.fits[0], result.trial
+    heading = (
+        f"{trial.name + '. ' if trial.name else ''}{trial.measure.on(trial.outcome)}, "
+        f"{trial.measure.compare(trial.treated, trial.control)}, by {' and '.join(trial.by)}, "
+        f"with {percent(first.level)} intervals."
+    )
+    parts: list[display.Block] = [heading, effects(result), leaning(result)]
     if result.leanings:
         parts.append(shares(result))
         parts.append(f"The shares are not probabilities, and the intervals are not centred on the estimates. {PRICE}")
