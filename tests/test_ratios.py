@@ -128,10 +128,10 @@ def test_every_table_and_picture_shows_ratios():
     assert ax.get_xscale() == "log" and list(ax.lines[0].get_xdata()) == [1, 1]
     assert_allclose(next(line for line in ax.lines if line.get_marker() == "o").get_xdata(), rows.estimate)
     assert "Hazard ratio for death, Lev+5FU over Obs" in str(fit) and "−" not in str(fit)
-    point = fit.tipping_points().dropna(subset="shift_down").iloc[0]
+    point = fit.tipping_points().dropna(subset="shift_up").iloc[0]
     g = fit.trial.names.index(point.target)
-    moved = (ct.fit(fit.trial, fit.external.shift(np.log(point.shift_down) * k)) for k in (0.99, 1.01))
-    assert 0 < point.shift_down < 1 and len({one.tidy("fab").p_value[5 * g + 2] < 0.05 for one in moved}) == 2
+    moved = (ct.fit(fit.trial, fit.external.shift(np.log(point.shift_up) * k)) for k in (0.99, 1.01))
+    assert point.shift_up > 1 and len({one.tidy("fab").p_value[5 * g + 2] < 0.05 for one in moved}) == 2
     explorer = ct.widgets.shift_external(fit)
     explorer.controls["shift"].value = 2
     doubled = quietly(ct.fit, fit.trial, fit.external.shift(np.log(2)))
@@ -149,11 +149,11 @@ def test_a_design_like_the_fit(measure):
     fit = ct.fit(*ct.datasets.colon(measure))
     design = ct.Design.from_fit(fit)
     assert_allclose(design.table().effect, np.exp(fit.trial.effect))
-    study = ct.simulate(design, 0, 600)
+    study = ct.simulate(design.change(n=10 * design.n), 0, 500)  # where a log ratio has little bias
     logs = np.log(study.draws(0, "unconstrained"))
-    assert_allclose(logs.mean(), fit.trial.effect, atol=0.07)
-    assert_allclose(logs.std(), errors(fit.trial), rtol=0.2)
-    assert study.risk().query("method == 'james_stein'").relative_risk.item() < 0.95
+    assert_allclose(logs.mean(), fit.trial.effect, atol=0.025)
+    assert_allclose(logs.std() * np.sqrt(10), errors(fit.trial), rtol=0.15)
+    assert ct.simulate(design, 0, 500).risk().query("method == 'james_stein'").relative_risk.item() < 0.95
     options = {"measure": measure} | ({"time": "time"} if "time" in design.draw(1) else {})
     drawn = quietly(
         ct.fit,
@@ -204,7 +204,7 @@ def test_cox_can_run_off_with_events_in_both_arms(adjust):
 
 
 def test_few_events_warn():
-    with pytest.warns(ct.DataWarning, match=r"under 10 events in female, <60 \(n = "):
+    with pytest.warns(ct.DataWarning, match=r"under 10 events in male, <60 \(n = "):
         ct.fit(colon("risk_ratio", patients()[:70]), ct.datasets.colon("risk_ratio").external)
 
 
