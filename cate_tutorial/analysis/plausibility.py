@@ -57,8 +57,7 @@ def reversed_headings(trial: Trial, external: External) -> list[Note]:
         if evidence:
             raise margin.refusal(
                 f"The table from {margin.study} reads as {trial.measure.compare('control', 'treated')}: {evidence}. "
-                f"The method needs {trial.measure.compare('treated', 'control')}. If that is so, set "
-                f"{option('flip_sign')}.",
+                f"The method needs {trial.measure.compare('treated', 'control')}. If that is so, set {option('flip_sign')}.",
                 flip_sign=True,
             )
     return notes

@@ -7,8 +7,7 @@ from cate_tutorial.api.arguments import record
 from cate_tutorial.errors import InputError, warn
 from cate_tutorial.external import External
 from cate_tutorial.reading.files.sources import Format, Source
-from cate_tutorial.reading.published.request import TableRequest
-from cate_tutorial.reading.published.studies import read_studies
+from cate_tutorial.reading.published.studies import TableRequest, read_studies
 from cate_tutorial.wording.remarks import worded
 from cate_tutorial.wording.rendering import render
 

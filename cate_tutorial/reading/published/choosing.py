@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 
 from cate_tutorial.errors import quoted
-from cate_tutorial.method.measures import MEASURES
-from cate_tutorial.method.measures.differences import Measure
+from cate_tutorial.method.measures import MEASURES, Measure
 from cate_tutorial.notes import note
 from cate_tutorial.reading.labels import text
 from cate_tutorial.reading.published import arms, columns, headers
+from cate_tutorial.reading.published.cells import form
 from cate_tutorial.reading.published.columns import Chosen, Column
 from cate_tutorial.reading.published.grids import Parts
 from cate_tutorial.reading.published.request import TableRequest, row_numbers
@@ -94,8 +94,7 @@ def measure(table: Parts, column: Column, request: TableRequest, could_be_ratios
         if request.measure != "difference" if plain else headed not in ("", request.measure):
             if not loose or request.measure == "difference":
                 raise grid.refusal(
-                    f"{grid.name}, {column} is headed as "
-                    f"{MEASURES[headed or 'difference'].plural if headed != 'ratio' else 'ratios'}, "
+                    f"{grid.name}, {column} is headed as {MEASURES[headed or 'difference'].plural if headed != 'ratio' else 'ratios'}, "
                     f"but {option('measure')} is {request.measure!r}. Leave it out, or point at another column."
                 )
         return MEASURES[request.measure]

@@ -8,8 +8,7 @@ from typing import Any
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.external import Margin
-from cate_tutorial.method.measures import MEASURES
-from cate_tutorial.method.measures.differences import Measure
+from cate_tutorial.method.measures import MEASURES, Measure
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.reading import limits, numbers
 from cate_tutorial.reading.labels import key, text
@@ -69,8 +68,7 @@ def read_margins(table: Parts, request: TableRequest, study: str, decimal: str |
     rows = choosing.rows(table, request)
     if not any(given(cell) for row in rows for cell in table.body[row][1:]):
         raise grid.refusal(
-            f"{grid.name} has no estimates {'in those rows' if picked else 'below its header'}. Give a row "
-            "for each published margin."
+            f"{grid.name} has no estimates {'in those rows' if picked else 'below its header'}. Give a row for each published margin."
         )
     found = columns.describe(table, rows)
     chosen, free = choosing.chosen_columns(table, found, request)
@@ -144,8 +142,7 @@ def _from_estimates(reading: _Reading, margins: list[Margin]) -> list[Margin]:
                 cells[margin.row, role] = cell
             elif given(cell) and role != "p_value":  # '<0.001' and 'NS' say too little
                 raise InputError(
-                    f"{margin.place}, column {column.heading or column.at + 1!r}: {text(cell)[:120]!r} cannot "
-                    f"be read as a number. {_CURE}"
+                    f"{margin.place}, column {column.heading or column.at + 1!r}: {text(cell)[:120]!r} cannot be read as a number. {_CURE}"
                 )
 
     reading.each(margins, gather)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from cate_tutorial.errors import InputError, between
 from cate_tutorial.method.algebra import ROUNDING
 from cate_tutorial.method.intervals import error_from_limits, quantile
-from cate_tutorial.method.measures.differences import Measure
+from cate_tutorial.method.measures import Measure
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.reading.numbers import STATED_LEVEL, Numbers
 from cate_tutorial.spelling import option
