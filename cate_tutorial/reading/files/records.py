@@ -158,7 +158,7 @@ class Records:
                 csv.ReadOptions(
                     column_names=[*map(str, range(cells_wide))], block_size=data.size + 1, use_threads=False
                 ),
-                csv.ParseOptions(self.delimiter),
+                csv.ParseOptions(delimiter=self.delimiter),
                 csv.ConvertOptions(
                     include_columns=names,
                     include_missing_columns=True,
