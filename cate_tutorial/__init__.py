@@ -5,6 +5,7 @@ from types import ModuleType
 
 from cate_tutorial import datasets
 from cate_tutorial.api.fits import compare, fit
+from cate_tutorial.api.frames import read_table
 from cate_tutorial.api.studies import simulate
 from cate_tutorial.api.tables import read_external
 from cate_tutorial.api.trials import read_trial
@@ -30,6 +31,7 @@ __all__ = [
     "datasets",
     "fit",
     "read_external",
+    "read_table",
     "read_trial",
     "simulate",
 ]

@@ -1,5 +1,6 @@
 """An ordinary file gives the same fit as a clean one. An ambiguous one gets a message."""
 
+import re
 import shutil
 import zipfile
 
@@ -274,7 +275,7 @@ def test_the_users_frame_is_left_alone():
     pd.testing.assert_frame_equal(data, people())
 
 
-@pytest.mark.parametrize("what", [what for what in limits.LIMITS if "workbook" not in what])
+@pytest.mark.parametrize("what", [what for what in limits.LIMITS if not re.search("workbook|JSON", what)])
 def test_limits(monkeypatch, what):
     monkeypatch.setitem(limits.LIMITS, what, 0)
     with pytest.raises(ct.InputError, match=f"too many {what}"):

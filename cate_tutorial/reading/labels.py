@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -31,7 +32,15 @@ def text(value: Any) -> str:
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else str(int(value)) if float(value).is_integer() else str(value)
+        if np.isnan(value):
+            return ""
+        if float(value).is_integer():
+            return str(int(value))
+        # 5.7 that was once stored in 32 bits arrives as 5.699999809265137.
+        short = float(f"{value:.7g}")
+        return str(short if float(np.float32(short)) == value else value)
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     return text(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
 
 
@@ -45,6 +54,8 @@ def _key(label: str) -> str:
     folded = " ".join(unicodedata.normalize("NFKC", label).translate(_PLAIN).casefold().split())
     if whole := re.fullmatch(r"(-?)0*(\d+)(?:\.0*|,00?)?", folded):
         return whole[1] + whole[2]
+    if moment := re.fullmatch(r"(\d{4}-\d\d-\d\d)[ t](\d\d:\d\d)(:\d\d)?(?:z|\+00:00)?", folded):
+        return f"{moment[1]} {moment[2]}{moment[3] or ':00'}".removesuffix(" 00:00:00")
     return re.sub(r" ?([<>=-]) ?", r"\1", folded)
 
 

@@ -59,10 +59,16 @@ def read_columns(source: Source, names: Sequence[str], form: Format, optional: S
         return _table(opened, {name: find_column(name, opened.header, opened.name) for name in wanted}, form)
 
 
-def read_whole(source: Source, form: Format) -> tuple[Table, Sequence[Any]]:
-    """Every column, under its position, and the header."""
+def read_whole(source: Source, form: Format) -> tuple[Table, bool]:
+    """Every column, and whether they come from a grid of cells. Blank and repeated names get their position."""
     with open_source(source, words, form, small=False) as opened:
-        return _table(opened, {i: i for i in range(len(opened.header))}, form, strict=False), opened.header
+        positions: dict[str, int] = {}
+        for i, heading in enumerate(opened.header):
+            name = text(heading) or f"Unnamed: {i}"
+            if name in positions:
+                opened.remarks.append(warning("repeated_name", file=opened.name, column=name, renamed=f"{name}.{i}"))
+            positions[f"{name}.{i}" if name in positions else name] = i
+        return _table(opened, positions, form, strict=False), isinstance(opened, Sheet)
 
 
 def _table(opened: Sheet | Typed, positions: Mapping[Any, int], form: Format, strict: bool = True) -> Table:
@@ -73,14 +79,13 @@ def _table(opened: Sheet | Typed, positions: Mapping[Any, int], form: Format, st
     if isinstance(opened, Sheet) and not opened.delimiter:
         uncalculated = any(remark.code == "uncalculated" for remark in table.remarks)
         for name, column in table.columns.items():
-            heading = text(opened.header[positions[name]])
             if uncalculated and strict and not any(map(text, column)):
                 raise InputError(
-                    f"{table.name}, column {heading!r} has no values, and the sheet has formulas that were never "
+                    f"{table.name}, column {name!r} has no values, and the sheet has formulas that were never "
                     "calculated. Open it in a spreadsheet program, recalculate it, and save it again."
                 )
             if Percent in map(type, column):
-                table.remarks.append(warning("percent_format", file=table.name, column=heading))
+                table.remarks.append(warning("percent_format", file=table.name, column=name))
     return table
 
 

@@ -35,7 +35,8 @@ def statistical_file(name: str, path: Path, encoding: str | None, home: Path, ro
     def read(reader: Callable[..., Any], file: Path, **options: Any) -> tuple[pd.DataFrame, Any, Callable[[Any], Any]]:
         """The data and the metadata, and what makes their text right."""
         try:
-            return *reader(str(file), encoding=encoding, **options), lambda value: value
+            frame, about = reader(str(file), encoding=encoding, **options)
+            return frame, about, lambda value: value
         except (UnicodeError, pyreadstat.ReadstatError):
             # Latin-1 passes every byte through, so that each text can be decoded by itself.
             frame, about = reader(str(file), encoding="latin1", **options)
@@ -100,7 +101,7 @@ def transport_file(name: str, path: Path, encoding: str | None, wanted: str | in
         starts = [at for kind, at in marks if kind == b"MEMB"]
         if not starts:
             raise ValueError("it has no dataset in the XPORT format; a CPORT file must be converted in SAS")
-        members = {}
+        members: dict[str, tuple[int, int]] = {}
         for start, end in zip(starts, [*starts[1:], len(data)], strict=True):
             size = 32 if b"MEMBV" in data[start : start + _CARD] else 8
             title = data[start + 2 * _CARD : start + 3 * _CARD][8 : 8 + size].decode("latin1").strip(" \0")

@@ -71,9 +71,11 @@ def told_apart(labels: Mapping[Any, str]) -> dict[Any, str]:
 def _as_codes(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
     """The way back from `read_table`'s labels, unless the user has changed them since."""
     codes = {label: code for code, label in told_apart(labels).items()}
-    if any(isinstance(level, str) and level not in codes for level in column.cat.categories):
-        return column
     stored = pd.Series([codes.get(level, level) for level in column.cat.categories])
+    if not all(isinstance(code, str) for code in labels):
+        stored = pd.to_numeric(stored, errors="coerce")
+    if stored.isna().any() or not codes.keys() & set(column.cat.categories):
+        return column
     return stored.reindex(column.cat.codes).set_axis(column.index)
 
 

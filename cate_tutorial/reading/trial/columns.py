@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
@@ -11,13 +12,16 @@ import pandas as pd
 
 from cate_tutorial.errors import InputError, between, quoted, suggest
 from cate_tutorial.method.algebra import Array
-from cate_tutorial.notes import note
+from cate_tutorial.notes import note, warning
 from cate_tutorial.reading import numbers
+from cate_tutorial.reading.files.encodings import code_page_doubts
 from cate_tutorial.reading.files.table import Table
+from cate_tutorial.reading.files.typed import told_apart
 from cate_tutorial.reading.labels import BLANK, DOUBTFUL, as_list, key, name_key, natural, text
 from cate_tutorial.spelling import option
 
-_PLAIN_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_PLAIN_NUMBER = r"[+-]?(?:[0-9]+[{0}]?[0-9]*|[{0}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N/[VDB]|#NV|Err:\d{3}")  # a spreadsheet's, in any language
 _MOST_WHOLE, _MOST_FRACTIONAL = 20, 10  # distinct numbers past which a column is a measurement
 
 
@@ -28,6 +32,7 @@ class Levels:
     index: Array
     names: list[str]
     codes: dict[str, str] = field(default_factory=dict)  # the key of a stored code -> its value label
+    doubtful: frozenset[str] = DOUBTFUL  # keys that may mean 'missing', but for those that the file declares as levels
 
     def find(self, value: Any, what: str, where: str) -> int:
         """The level that the user means by a label or a code."""
@@ -45,7 +50,7 @@ class Levels:
         lookup = np.array([*(-1 if name is None else position[key(name)] for name in names), -1])
         renamed = {key(old): new for old, new in zip(self.names, names, strict=True) if new is not None}
         codes = {code: renamed[key(label)] for code, label in self.codes.items() if key(label) in renamed}
-        return Levels(lookup[self.index], [merged[k] for k in order], codes)
+        return Levels(lookup[self.index], [merged[k] for k in order], codes, self.doubtful)
 
 
 def for_column(option: Mapping[str, Any] | None, name: str) -> Any:
@@ -70,24 +75,60 @@ def distinct(table: Table, name: str) -> tuple[Array, list[Any]]:
         index, values = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except (TypeError, NotImplementedError):
         raise InputError(f"{table.name}, column {name!r} holds lists or tables. Give one value in each cell.") from None
-    return index, values.tolist()
+    return index, [float(value) if isinstance(value, Decimal) else value for value in values.tolist()]
 
 
-def read_levels(table: Table, name: str, missing: Any = None, found: tuple[Array, list[Any]] | None = None) -> Levels:
-    """A column as levels, in the order of their codes or categories, or else in natural order."""
+def _value_labels(table: Table, name: str, values: Sequence[Any], named: Sequence[Any]) -> dict[str, str]:
+    """A column's labels by the keys of their codes. Codes with one label are one level, unless one is `named`."""
+    given = table.value_labels.get(name, {})
+    labelled = {key(code): text(label) for code, label in given.items()}
+    apart = {key(code): label for code, label in told_apart(given).items()}
+    sharing: dict[str, list[str]] = {}
+    for code, label in labelled.items():
+        sharing.setdefault(key(label), []).append(code)
+    wanted, present = set(map(key, named)), set(map(key, values)) if given else set()
+    for label, codes in sharing.items():
+        if len(codes) > 1 and label not in wanted and any({code, key(apart[code])} & wanted for code in codes):
+            labelled |= {code: apart[code] for code in codes}
+        elif len(used := [code for code in codes if code in present]) > 1:
+            say = note if label in wanted else warning
+            table.remarks.append(say("shared_label", column=name, codes=used, label=labelled[used[0]]))
+    return labelled
+
+
+def read_levels(
+    table: Table,
+    name: str,
+    missing: Any = None,
+    found: tuple[Array, list[Any]] | None = None,
+    named: Sequence[Any] = (),
+) -> Levels:
+    """A column as levels, in the order of their codes or categories, or else in natural order.
+
+    `named` holds the labels and codes by which the user points at some of them.
+    """
     index, values = found or distinct(table, name)
-    labelled = {key(code): text(label) for code, label in table.value_labels.get(name, {}).items()}
     absent = BLANK | {key(code) for code in missing_codes(missing, name)}
+    labelled = _value_labels(table, name, [value for value in values if key(value) not in absent], named)
     labels = [labelled.get(key(value), text(value)) for value in values]
+    if errors := [
+        label for label in labels if _ERROR.fullmatch(label) and key(label) not in absent and label not in named
+    ]:
+        table.remarks.append(warning("error_cells", file=table.name, column=name, labels=errors))
+        absent |= set(map(key, errors))
+    table.remarks.extend(code_page_doubts(table.name, labels, table.code_page))
+    is_category = isinstance(table.columns[name].dtype, pd.CategoricalDtype)
+    # 'nan' among categories is left by a conversion to text, and is nobody's label.
+    declared = set(map(key, labels if is_category else labelled.values())) - {"nan", "<na>", "#n/a"}
     spellings: dict[str, list[int]] = {}
     for i, label in enumerate(labels):
         if key(label) not in absent and key(values[i]) not in absent:
             spellings.setdefault(key(label), []).append(i)
     groups = list(spellings.values())
-    if not isinstance(table.columns[name].dtype, pd.CategoricalDtype):
+    if not is_category:
         groups.sort(key=lambda group: natural(key(values[group[0]])))
     if mixed := [group for group in groups if len({labels[i] for i in group}) > 1]:
-        uses = np.bincount(index + 1, minlength=len(values) + 1)[1:]
+        uses = np.bincount(index.astype(np.intp) + 1, minlength=len(values) + 1)[1:]
         for group in mixed:
             total = {labels[i]: sum(uses[j] for j in group if labels[j] == labels[i]) for i in group}
             group.sort(key=lambda i: (-total[labels[i]], labels[i]))
@@ -96,7 +137,7 @@ def read_levels(table: Table, name: str, missing: Any = None, found: tuple[Array
     lookup = np.full(len(values) + 1, -1, dtype=np.min_scalar_type(-len(groups) - 1))
     for level, group in enumerate(groups):
         lookup[group] = level
-    return Levels(lookup[index], [labels[group[0]] for group in groups], labelled)
+    return Levels(lookup[index], [labels[group[0]] for group in groups], labelled, DOUBTFUL - declared)
 
 
 def read_numbers(table: Table, name: str, missing: Any = None, cure: str = "") -> Array:
@@ -111,22 +152,47 @@ def read_numbers(table: Table, name: str, missing: Any = None, cure: str = "") -
             f"{table.place(int(infinite.argmax()), name)}: the value is infinite. Correct it or leave it blank."
         )
     coded = [reading[0] for code in codes if (reading := numbers.number(key(code), "."))]
-    return np.where(np.isin(values, coded), np.nan, values) if coded else values
+    labels, keys = table.value_labels.get(name, {}), set(map(key, codes))
+    coded += [code for code, label in labels.items() if key(label) in keys and not isinstance(code, str)]
+    return np.where(np.isin(_as_typed(values, coded), coded), np.nan, values) if coded else values
+
+
+def _as_typed(values: Array, points: Sequence[float]) -> Array:
+    """Undo the rounding to 32 bits of any value that was typed as one of these points."""
+    for point in points:
+        if abs(point) < 1e38 and float(str(stored := np.float32(point))) == point != float(stored):
+            values = np.where(values == float(stored), point, values)
+    return values
+
+
+def labelled_numbers(table: Table, name: str, values: Array) -> list[str]:
+    """The value labels of any of these numbers, as '999 = Refused'."""
+    labels = table.value_labels.get(name, {})
+    return [f"{text(code)} = {label}" for code, label in labels.items() if not isinstance(code, str) and code in values]
+
+
+def _plain_numbers(column: pd.Series, style: numbers.Style, absent: frozenset[str]) -> Array | None:
+    """The usual case, without a Python call for each cell: bare numbers whose decimal mark is beyond doubt."""
+    column = column.astype("string[pyarrow]")
+    for mark in style.decimal or ".,":
+        plain = column.str.fullmatch(_PLAIN_NUMBER.format(mark)).to_numpy(dtype=bool, na_value=False)
+        if not all(key(cell) in absent for cell in column[~plain].unique()):
+            continue
+        cells = column if plain.all() else column.where(plain)
+        if not style.decimal and (mark == "," or style.delimiter == ";"):
+            marked = cells[cells.str.contains(mark, regex=False, na=False)][:1000]
+            if len(marked) and marked.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?:[eE].*)?").all():
+                return None
+        cells = cells.str.replace(",", ".", regex=False) if mark == "," else cells
+        return cells.astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan)
+    return None
 
 
 def _parse_column(table: Table, name: str, codes: set[str], cure: str) -> Array:
     column = table.columns[name]
     absent = BLANK | DOUBTFUL | codes
-    if isinstance(column.dtype, pd.StringDtype) and table.style.delimiter != ";" and table.style.decimal != ",":
-        # The usual case, without a Python call for each cell.
-        plain = column.str.fullmatch(_PLAIN_NUMBER).to_numpy(dtype=bool, na_value=False)
-        if all(key(cell) in absent for cell in column[~plain].unique()):
-            return (
-                column.where(plain)
-                .astype("string[pyarrow]")
-                .astype("float64[pyarrow]")
-                .to_numpy(dtype=float, na_value=np.nan)
-            )
+    if isinstance(column.dtype, pd.StringDtype) and (plain := _plain_numbers(column, table.style, absent)) is not None:
+        return plain
     index, cells = distinct(table, name)
     filled = [i for i, cell in enumerate(cells) if key(cell) not in absent]
 
@@ -152,9 +218,22 @@ def share_numeric(values: Sequence[Any]) -> float:
     return sum(bool(numbers.number(k, ".") or numbers.number(k, ",")) for k in keys) / max(len(keys), 1)
 
 
+def is_padded(value: Any) -> bool:
+    """Whether a cell is a code such as '007', which no measurement is written as."""
+    return isinstance(value, str) and bool(re.fullmatch(r"0\d+", value))
+
+
+def share_labelled(table: Table, name: str, values: Sequence[Any]) -> float:
+    """Of some distinct values, the share that have a value label. A measurement may have one, as on 999."""
+    codes = set(map(key, table.value_labels.get(name, {})))
+    return sum(key(value) in codes for value in values) / max(len(values), 1) if codes else 0
+
+
 def is_measurement(table: Table, name: str, values: Sequence[Any]) -> bool:
     """Whether a column's distinct values look measured rather than named."""
-    if len(values) <= _MOST_FRACTIONAL or name in table.value_labels or table.columns[name].dtype == "category":
+    if len(values) <= _MOST_FRACTIONAL or table.columns[name].dtype == "category":
+        return False
+    if share_labelled(table, name, values) > 0.5:
         return False
     fractional = any(re.search(r"\d[.,]\d", key(value)) for value in values[:1000])
     return (fractional or len(values) > _MOST_WHOLE) and share_numeric(values) > 0.9
@@ -165,7 +244,9 @@ def read_bands(table: Table, name: str, cuts: Any, missing: Any) -> Levels:
     points = [between(f"A cut for {name!r}", cut, -np.inf) for cut in as_list(cuts)]
     if not points or points != sorted(set(points)):
         raise InputError(f"The cuts for {name!r} must rise, as in [25, 65], not {cuts!r}.")
-    values, shown = read_numbers(table, name, missing), [text(point) for point in points]
+    values, shown = _as_typed(read_numbers(table, name, missing), points), [text(point) for point in points]
+    if labelled := labelled_numbers(table, name, values):
+        table.remarks.append(warning("labelled_covariate", column=name, labels=labelled))
     names = [f"<{shown[0]}", *(f"{low} to <{high}" for low, high in pairwise(shown)), f"≥{shown[-1]}"]
     return Levels(np.where(np.isnan(values), -1, np.searchsorted(points, values, side="right")), names)
 
@@ -173,7 +254,7 @@ def read_bands(table: Table, name: str, cuts: Any, missing: Any) -> Levels:
 def filter_rows(table: Table, where: Mapping[str, Any]) -> Table:
     """The rows in which every column of `where` has its value, or one of its values."""
     for name, wanted in where.items():
-        levels = read_levels(table, name)
+        levels = read_levels(table, name, named=as_list(wanted))
         place = f"{table.name}, column {name!r}"
         chosen = [levels.find(value, "value", place) if text(value) else -1 for value in as_list(wanted)]
         table = table.take(np.isin(levels.index, chosen))

@@ -8,10 +8,10 @@ import pandas as pd
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.method.algebra import Array
-from cate_tutorial.notes import note
+from cate_tutorial.notes import Note, note
 from cate_tutorial.reading import limits
 from cate_tutorial.reading.files.table import Table
-from cate_tutorial.reading.labels import DOUBTFUL, as_list, key, text
+from cate_tutorial.reading.labels import as_list, key, text
 from cate_tutorial.reading.trial import columns
 from cate_tutorial.reading.trial.columns import Levels, for_column
 from cate_tutorial.reading.trial.request import Request
@@ -43,7 +43,7 @@ def read_variables(table: Table, request: Request) -> dict[str, Levels]:
                 )
             if len(found[1]) > 10 * limits.LIMITS["subgroups"]:
                 limits.check("subgroups", len(found[1]), f"{table.name}, column {name!r}", "Is it an identifier?")
-            levels = columns.read_levels(table, name, request.missing, found)
+            levels = columns.read_levels(table, name, request.missing, found, named_levels(request, name))
         variables[name] = recoded(table, name, levels, request)
     return variables
 
@@ -51,8 +51,18 @@ def read_variables(table: Table, request: Request) -> dict[str, Levels]:
 def doubtful_levels(variables: Mapping[str, Levels], request: Request) -> list[Level]:
     """Labels such as 'NA' that the user has not vouched for."""
     targets = [new for mapping in request.recode.values() for new in mapping.values()]
-    doubtful = DOUBTFUL - {key(label) for label in (*request.keep_levels, *targets)}
-    return [(name, label) for name, levels in variables.items() for label in levels.names if key(label) in doubtful]
+    vouched = {key(label) for label in (*request.keep_levels, *targets)}
+    return [
+        (name, label)
+        for name, levels in variables.items()
+        for label in levels.names
+        if key(label) in levels.doubtful and key(label) not in vouched
+    ]
+
+
+def named_levels(request: Request, name: str) -> list[Any]:
+    """The levels of a column that the user recodes or vouches for."""
+    return [*as_list(for_column(request.recode, name)), *request.keep_levels]
 
 
 def cross(variables: Mapping[str, Levels], where: str) -> tuple[Array, list[tuple[str, ...]]]:
@@ -61,14 +71,14 @@ def cross(variables: Mapping[str, Levels], where: str) -> tuple[Array, list[tupl
     labels: list[tuple[str, ...]] = [()]
     for levels in variables.values():
         width = len(levels.names)
-        group = group * width + levels.index
+        group = np.add(group * width, levels.index, dtype=np.intp)
         occurs = np.bincount(group, minlength=len(labels) * width) > 0
         limits.check(
             "subgroups", int(occurs.sum()), where, f"Use fewer variables, or merge levels with {option('recode')}."
         )
         labels = [(*labels[i // width], levels.names[i % width]) for i in np.flatnonzero(occurs)]
         if not occurs.all():
-            group = (np.cumsum(occurs) - 1)[group]
+            group = (np.cumsum(occurs, dtype=np.intp) - 1)[group]
     return group, labels
 
 
@@ -99,8 +109,22 @@ def recoded(table: Table, name: str, levels: Levels, request: Request) -> Levels
     return levels.regroup(names)
 
 
+def once(remarks: list[Note]) -> list[Note]:
+    """Without repeats, which arise when a column is read twice."""
+    return [remark for i, remark in enumerate(remarks) if remark not in remarks[:i]]
+
+
 def about(table: Table, request: Request, left_out: dict[str, int]) -> dict[str, Any]:
     """The fields of a Trial that say where it comes from. `table` has every row that was read."""
+    in_use = [
+        request.outcome,
+        request.treatment,
+        request.time,
+        request.cluster,
+        *request.by,
+        *request.adjust,
+        *request.where,
+    ]
     return {
         "by": tuple(request.by),
         "name": request.name,
@@ -109,5 +133,6 @@ def about(table: Table, request: Request, left_out: dict[str, int]) -> dict[str,
         "outcome": request.outcome or "the outcome",
         "rows_read": len(table.rows),
         "left_out": {why: n for why, n in left_out.items() if n},
-        "remarks": tuple(table.remarks),
+        "remarks": tuple(once(table.remarks)),
+        "titles": {name: title for name, title in table.titles.items() if name in in_use},
     }

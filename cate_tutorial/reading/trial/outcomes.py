@@ -76,16 +76,16 @@ def _measured(table: Table, name: str, request: Request, other_cure: str) -> Arr
         rest = y[(y != code) & ~np.isnan(y)]
         if len(rest) > 1 and np.abs(rest - code).min() > 3 * rest.std():
             table.remarks.append(warning("lone_code", column=name, code=code, rows=int((y == code).sum())))
-    used = [f"{text(code)} = {label}" for code, label in table.value_labels.get(name, {}).items() if (y == code).any()]
+    used = columns.labelled_numbers(table, name, y)
     if used and (low, high) != (0, 1):
         table.remarks.append(warning("labelled_numbers", column=name, labels=used))
     return y
 
 
 def _events(table: Table, name: str, request: Request) -> tuple[Array, str]:
-    levels = columns.read_levels(table, name, request.missing)
+    levels = columns.read_levels(table, name, request.missing, named=as_list(request.event))
     event = as_given(levels, request.event)
-    absent = DOUBTFUL - {key(label) for label in (*as_list(event), *request.keep_levels)}
+    absent = levels.doubtful - {key(label) for label in (*as_list(event), *request.keep_levels)}
     # A list says that there are other categories, and ADaM numbers its reasons for censoring.
     several = isinstance(event, list | tuple | set) or name_key(name) == name_key(CENSORED)
     if len(levels.names) == 2 or several:

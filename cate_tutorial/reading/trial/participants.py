@@ -8,10 +8,11 @@ import pandas as pd
 
 from cate_tutorial.errors import InputError, listing
 from cate_tutorial.method.algebra import Array
+from cate_tutorial.notes import warning
 from cate_tutorial.reading.files.collecting import read_columns
 from cate_tutorial.reading.files.sources import Format, Source
 from cate_tutorial.reading.files.table import Table
-from cate_tutorial.reading.labels import BLANK, DOUBTFUL, key, text
+from cate_tutorial.reading.labels import BLANK, key, text
 from cate_tutorial.reading.trial import columns, grouping
 from cate_tutorial.reading.trial.arms import select_arms
 from cate_tutorial.reading.trial.columns import Levels
@@ -22,6 +23,7 @@ from cate_tutorial.spelling import option
 from cate_tutorial.trial import Level
 
 _CDISC_ID = "USUBJID"
+_MOST_BLANK = 0.2  # past this share of rows with no arm or no subgroup, the file may have a row for each visit
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,14 @@ def read_participants(source: Source, request: Request, form: Format) -> Partici
     table, filtered = grouping.select_rows(whole, request)
     for name in {request.id, _CDISC_ID} & set(table.columns):
         _check_ids(table, str(name))
+    rows = len(table.rows)
     table, treated, arms, other_arms = select_arms(table, request)
     y, outcome = read_outcome(table, request)
     variables = grouping.read_variables(table, request)
+    blanks = {name: (int((levels.index < 0).sum()), len(y)) for name, levels in variables.items()}
+    for name, (blank, among) in ({str(request.treatment): (other_arms.get("with no arm", 0), rows)} | blanks).items():
+        if blank > _MOST_BLANK * among:
+            table.remarks.append(warning("many_blank", column=name, rows=blank, among=among))
     covariates = {name: read_covariate(table, name, request) for name in request.adjust}
     time = read_times(table, request) if request.time else None
     cluster = _clusters(table, request.cluster, request) if request.cluster else None
@@ -103,7 +110,7 @@ def read_participants(source: Source, request: Request, form: Format) -> Partici
 
 def _clusters(table: Table, name: str, request: Request) -> Levels:
     levels = columns.read_levels(table, name, request.missing)
-    absent = DOUBTFUL - set(map(key, request.keep_levels))
+    absent = levels.doubtful - set(map(key, request.keep_levels))
     if name in request.by:  # the subgroup variable's own rule for such labels holds
         return levels
     return levels.regroup([None if key(label) in absent else label for label in levels.names])

@@ -42,6 +42,9 @@ class Request:
     def __post_init__(self) -> None:
         for listed in ("by", "adjust", "keep_levels", "categorical"):
             object.__setattr__(self, listed, as_list(getattr(self, listed)))
+        for single in ("outcome", "treatment", "id", "time", "cluster"):
+            if getattr(self, single) is not None:  # a data frame's columns may be named by numbers
+                object.__setattr__(self, single, str(getattr(self, single)))
         self._check_layout()
         self._check_columns()
 

@@ -1,0 +1,71 @@
+"""A whole file as a data frame, which `read_trial` then reads as it would the file."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cate_tutorial.errors import InputError
+from cate_tutorial.notes import Note, warning
+from cate_tutorial.reading.files.collecting import read_whole
+from cate_tutorial.reading.files.encodings import code_page_doubts
+from cate_tutorial.reading.files.sources import Format, Source
+from cate_tutorial.reading.files.table import Table
+from cate_tutorial.reading.files.typed import ABOUT, told_apart
+from cate_tutorial.reading.labels import key, natural, text
+from cate_tutorial.reading.trial import columns
+
+
+def read_frame(source: Source, form: Format) -> tuple[pd.DataFrame, list[Note]]:
+    """The frame, and what was assumed on the way."""
+    table, is_grid = read_whole(source, form)
+    made = {}
+    for name, column in table.columns.items():
+        if name in table.value_labels:
+            column = _labelled(table, name)
+        elif is_grid:
+            column = _typed(table, name)
+        if table.code_page and column.dtype.kind == "O":
+            table.remarks += code_page_doubts(table.name, map(text, column.unique()[:1000]), table.code_page)
+        made[name] = column.reset_index(drop=True)
+    frame = pd.DataFrame(made)
+    # As plain pairs, because pandas saves attrs as JSON.
+    codes = {
+        name: [[code.item() if isinstance(code, np.generic) else code, label] for code, label in labels.items()]
+        for name, labels in table.value_labels.items()
+    }
+    if codes or table.titles:
+        frame.attrs[ABOUT] = {"titles": table.titles, "value_labels": codes}
+    return frame, table.remarks
+
+
+def _labelled(table: Table, name: str) -> pd.Series:
+    """Categories in the order of their codes. A measurement with a label here and there stays a number."""
+    column, values = table.columns[name], columns.distinct(table, name)[1]
+    if not columns.share_labelled(table, name, values) or columns.is_measurement(table, name, values):
+        if labelled := columns.labelled_numbers(table, name, np.array(values)):
+            table.remarks.append(warning("labels_left", column=name, labels=labelled))
+        return column
+    labels = {key(code): label for code, label in told_apart(table.value_labels[name]).items()}
+    shown = {value: labels.get(key(value), text(value)) for value in sorted(values, key=lambda v: natural(text(v)))}
+    return column.map(shown).astype(pd.CategoricalDtype([*filter(None, dict.fromkeys(shown.values()))]))
+
+
+def _typed(table: Table, name: str) -> pd.Series:
+    """Numbers, if that loses nothing. Otherwise the cells as they are, with 'NA' kept and only blanks missing."""
+    column = table.columns[name]
+    cells = column.mask(column.eq("").fillna(True).astype(bool))
+    texts: Any = cells.dropna() if table.style.delimiter else [cell for cell in cells if isinstance(cell, str)]
+    texts = pd.Series(texts, dtype="string[pyarrow]")
+    # Codes such as 007, long identifiers, doses such as 5% and a workbook's numbers stored as text would be spoilt.
+    kept = r"^0\d+$|^\d{16}|%|(?i:^none$)" if table.style.delimiter else r"\d|(?i:^none$)"
+    if len(texts) and not texts.str.contains(kept).any() and columns.share_numeric(cells.dropna()[:1000].tolist()):
+        with suppress(InputError):
+            values = columns.read_numbers(table, name)
+            if not np.isnan(values).all():
+                whole = (values % 1 == 0).all() and np.abs(values).max() < 2**53
+                return pd.Series(values.astype(np.int64) if whole else values)
+    if table.style.delimiter:
+        return cells.astype(pd.Series([""]).dtype).where(cells.notna(), np.nan)
+    return pd.Series(cells.where(cells.notna(), None).tolist())
