@@ -142,7 +142,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kernel and scratch files are cleared up
-    logging.getLogger("asyncio").disabled = True  # it would print the traceback of an interrupted cell
+    logging.getLogger("papermill").disabled = True  # it would call the kernel of an interrupted run dead
     try:
         app()
     except (InputError, OSError) as error:

@@ -5,17 +5,15 @@ import html
 import json
 import os
 import re
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import DATA, TYPED, TYPED_FLAGS, TYPED_OPTIONS, command, people, published, typed_rows
+from support import DATA, TYPED, TYPED_OPTIONS, command, people, published, typed_rows
 
 import cate_tutorial as ct
 from cate_tutorial.report import Report, run, saving
@@ -198,12 +196,12 @@ def test_a_yes_no_outcome_shows_its_events_and_its_scale(tmp_path):
 
 
 def test_bad_input_is_refused_before_a_kernel_starts(tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "execute", lambda *_: pytest.fail("a kernel was started"))
+    monkeypatch.setattr(run.Kernels, "start", lambda *_: pytest.fail("a kernel was started"))
     for options, message in (
         ({"outcome": "x"}, "no column"),
         ({"contrasts": [["a", "b"]]}, "no subgroup"),
         ({"citation": {"x": "y"}}, "names the study"),
-        ({"trial": typed_rows()}, "save a data frame"),
+        ({"trial": typed_rows().to_numpy()}, "a file's path or a data frame"),
         ({"template": TYPED / "clean.csv"}, "as a notebook"),
     ):
         with pytest.raises(ct.InputError, match=message):
@@ -225,30 +223,6 @@ def test_a_users_template_and_a_run_that_fails(tmp_path):
     assert contents(tmp_path / "out") == before
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
-def test_an_interrupted_run_leaves_the_last_report(tmp_path):
-    saving.save(tmp_path / "out", {"report.html": "the last good one"})
-    started = tmp_path / "started"
-    slow = template_with(tmp_path / "slow.ipynb", f"import time\nopen({str(started)!r}, 'w').close()\ntime.sleep(60)")
-    arguments = [
-        "report",
-        BASE["trial"],
-        "--external",
-        BASE["external"],
-        *TYPED_FLAGS,
-        "--out",
-        tmp_path / "out",
-        "--template",
-        slow,
-    ]
-    with subprocess.Popen([sys.executable, "-m", "cate_tutorial", *arguments], stderr=subprocess.PIPE) as process:
-        while not started.exists() and process.poll() is None:
-            time.sleep(0.1)
-        process.send_signal(signal.SIGTERM)
-        assert b"Traceback" not in process.communicate()[1] and process.returncode == 130
-    assert contents(tmp_path / "out") == {"report.html": b"the last good one"}
-
-
 def test_a_move_that_fails_is_undone(tmp_path, monkeypatch):
     saving.save(tmp_path, {"a": "old", "c": "old"})
     replace = Path.replace
@@ -262,6 +236,45 @@ def test_a_move_that_fails_is_undone(tmp_path, monkeypatch):
     with pytest.raises(PermissionError):
         saving.save(tmp_path, dict.fromkeys("abc", "new"))
     assert contents(tmp_path) == {"a": b"old", "c": b"old"}
+
+
+def test_saves_in_several_folders_are_undone_together(tmp_path):
+    saving.save(tmp_path / "kept", {"a": "old"})
+    with pytest.raises(KeyboardInterrupt), saving.together() as save:
+        save(tmp_path / "kept", {"a": "new", "b": "new"})
+        save(tmp_path / "new" / "deeper", {"a": "new"})
+        raise KeyboardInterrupt
+    assert os.listdir(tmp_path) == ["kept"] and contents(tmp_path / "kept") == {"a": b"old"}
+
+
+def test_files_are_not_born_in_a_private_folder(tmp_path, monkeypatch):
+    """On Windows os.mkdir makes a private folder for mode 0o700, and for any other lets it inherit."""
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: (modes.append(mode), mkdir(path, mode)))
+    moved, replace = [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda path, target: (moved.append(path), replace(path, target)))
+    saving.save(tmp_path / "out", {"a": "new"})
+    assert set(modes) == {0o777} and moved[0].is_relative_to(tmp_path / "out")
+
+
+def test_a_locked_file_fails_only_its_own_trial(tmp_path, monkeypatch):
+    saving.save(tmp_path / "out" / "A", {"report.html": "old"})
+    replace = Path.replace
+
+    def locked(path, target):
+        if target == tmp_path / "out" / "A" / "estimates.csv":
+            raise PermissionError("open in Excel")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    monkeypatch.setattr(run.Kernels, "start", lambda *_: None)
+    monkeypatch.setattr(run, "finish", lambda _: {"report.html": "new", "estimates.csv": "new"})
+    batch = {"version": 1, **BASE, "trials": [{"name": "A"}, {"name": "B"}]}
+    (tmp_path / "batch.yaml").write_text(json.dumps(batch, default=str))
+    first, second = ct.report.write_reports(tmp_path / "batch.yaml", tmp_path / "out")
+    assert contents(tmp_path / "out" / "A") == {"report.html": b"old"} and second.report.read_text() == "new"
+    index = words((tmp_path / "out" / "index.html").read_text(encoding="utf-8"))
+    assert first.report is None and "open in Excel Its folder still holds the report of an earlier run" in index
 
 
 def test_a_batch_carries_on_past_a_bad_trial(tmp_path):

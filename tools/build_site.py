@@ -6,13 +6,12 @@ import sys
 from pathlib import Path
 
 import nbformat
-from latex2mathml.converter import convert
 from markupsafe import Markup
 from nbconvert import HTMLExporter
-from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments.formatters import HtmlFormatter
 
 from cate_tutorial import lessons
+from cate_tutorial.report import prose
 from cate_tutorial.wording.rendering import render
 
 STYLE = """
@@ -24,28 +23,14 @@ pre { font-size: .78rem; line-height: 1.35; margin: .6rem 0; }
 .output_area { overflow-x: auto; margin: .6rem 0; }
 .dataframe { border: 0; }
 .dataframe th, .dataframe td { border-width: 0 0 1px; }
-math { font-size: 1.08em; }
-math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
-math[display=block] { margin: .8rem 0; overflow-x: auto; padding: .2rem 0; }
 details { border-left: 3px solid #ccc; padding-left: .8rem; }
 summary { cursor: pointer; color: #01619a; }
 """
 
 
-class MathML(IPythonRenderer):
-    """Formulas as MathML, which browsers draw themselves."""
-
-    def inline_math(self, body: str) -> str:
-        return convert(body)
-
-    def block_math(self, body: str) -> str:
-        return convert(body, display="block")
-
-
 def markdown(source: str) -> str:
     """A Markdown cell, with its links to lessons pointing at their pages."""
-    source = re.sub(r"\((0\d_\w+)\.ipynb\)", r"(\1.html)", source)
-    return MarkdownWithMath(renderer=MathML(escape=False, exclude_anchor_links=True)).render(source)
+    return prose.as_html(re.sub(r"\((0\d_\w+)\.ipynb\)", r"(\1.html)", source))
 
 
 def build(folder: Path) -> None:

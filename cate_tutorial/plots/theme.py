@@ -1,8 +1,11 @@
 """One look for every figure: seaborn's, in colours that colour-blind readers can tell apart."""
 
 import io
+import logging
 import textwrap
-from collections.abc import Callable, Iterator
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from itertools import cycle
@@ -12,7 +15,8 @@ import matplotlib as mpl
 import seaborn as sns
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from PIL import Image
 
@@ -51,10 +55,22 @@ SERIES = [
     (_PALETTE[i], dashes) for i, dashes in zip((0, 3, 2, 4, 1), ("-", "--", "-.", DASHES["ridge"], ":"), strict=True)
 ]
 
+# What DejaVu Sans lacks is sought in the Chinese, Japanese and Korean fonts of Linux, macOS and Windows.
+_EAST_ASIAN = (
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Droid Sans Fallback"),
+    *("Hiragino Sans GB", "Hiragino Sans", "Apple SD Gothic Neo", "Arial Unicode MS"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+)
+FONTS = ["DejaVu Sans", *(name for name in _EAST_ASIAN if name in fontManager.get_font_names())]
+# Some have no bold, and matplotlib would say so under figures that never use them.
+logging.getLogger("matplotlib.font_manager").addFilter(
+    lambda record: not any(name in record.getMessage() for name in FONTS[1:])
+)
+
 THEME = {
     **sns.axes_style("ticks"),
     **sns.plotting_context("notebook", font_scale=0.85),
-    "font.family": "DejaVu Sans",
+    "font.family": FONTS,
     "text.parse_math": False,  # a label such as $x$ is the user's text
     "text.usetex": False,
     "axes.spines.top": False,
@@ -90,8 +106,25 @@ class Picture(Figure):
         canvas.draw()
         return _encoded(canvas, compression=6)
 
+    def svg(self) -> str:
+        """The picture as SVG, whose text the reader's browser draws in its own fonts."""
+        stream = io.StringIO()
+        with mpl.rc_context(THEME), _without_glyph_warnings():
+            self.savefig(stream, format="svg", metadata={"Creator": None, "Date": None})
+        return stream.getvalue()
+
+    def legible(self, fonts: Sequence[str] = FONTS) -> bool:
+        """Whether these fonts have every character of every label."""
+        faces = [get_font(findfont(FontProperties(family=[name]))) for name in fonts]
+        characters = {character for text in self.findobj(Text) for character in "".join(text.get_text().split())}
+        return all(any(face.get_char_index(ord(character)) for face in faces) for character in characters)
+
     def _repr_png_(self) -> bytes:
-        return self.png()
+        with _without_glyph_warnings():
+            return self.png()
+
+    def _repr_svg_(self) -> str | None:
+        return None if self.legible() else self.svg()  # Jupyter prefers it to the PNG
 
     def __repr__(self) -> str:
         return f"<Figure: {self.get_label()}>"
@@ -102,7 +135,10 @@ class Stage:
 
     def __init__(self, figure: Picture) -> None:
         self._axes, self._canvas = figure.axes, FigureCanvasAgg(figure)
-        self._canvas.draw()
+        with _without_glyph_warnings():
+            self._canvas.draw()
+        self._illegible = None if figure.legible() else figure
+        self.svg: str | None = None  # the last painting, if no font here can draw its labels
         self._backdrop = self._canvas.copy_from_bbox(figure.bbox)
 
     @contextmanager
@@ -112,6 +148,7 @@ class Stage:
         with mpl.rc_context(THEME):
             try:
                 yield
+                self.svg = self._illegible.svg() if self._illegible else None
             finally:
                 self._canvas.restore_region(self._backdrop)
                 for ax in self._axes:
@@ -126,6 +163,14 @@ class Stage:
         return _encoded(self._canvas, compression=1)
 
 
+@contextmanager
+def _without_glyph_warnings() -> Iterator[None]:
+    """For a picture that will be shown as SVG if a glyph is missing."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
 def _encoded(canvas: FigureCanvasAgg, compression: int) -> bytes:
     stream = io.BytesIO()
     image = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
@@ -138,7 +183,7 @@ def themed(function: Callable[Arguments, Picture]) -> Callable[Arguments, Pictur
 
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Picture:
-        with mpl.rc_context(THEME):
+        with mpl.rc_context(THEME), _without_glyph_warnings():
             figure = function(*args, **kwargs)
         figure.set_label(figure.get_label() or function.__name__.replace("_", " "))
         return figure
@@ -148,12 +193,15 @@ def themed(function: Callable[Arguments, Picture]) -> Callable[Arguments, Pictur
 
 def wrap(text: str, width: int) -> str:
     """Break a label over lines."""
-    return textwrap.fill(text, width, break_on_hyphens=False)
+    wide = sum(
+        unicodedata.east_asian_width(character) in ("W", "F") for character in text
+    )  # each takes the room of two
+    return textwrap.fill(text, width * len(text) // (len(text) + wide) if wide else width, break_on_hyphens=False)
 
 
 def inches(text: str, size: float = 10) -> float:
     """The width of a label's longest line."""
-    font = FontProperties(family="DejaVu Sans", size=size)
-    return (
-        max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in text.split("\n")) / 72
-    )
+    font = FontProperties(family=FONTS, size=size)
+    with _without_glyph_warnings():
+        widths = [text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in text.split("\n")]
+    return max(widths) / 72

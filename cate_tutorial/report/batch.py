@@ -2,8 +2,8 @@
 
 import os
 import sys
-import threading
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from markupsafe import Markup
 from cate_tutorial.errors import InputError, whole
 from cate_tutorial.report import config, run, saving
 from cate_tutorial.report.filling import filled
+from cate_tutorial.report.kernels import Kernels
 from cate_tutorial.settings import Settings
 from cate_tutorial.spelling import spelled
 from cate_tutorial.wording.rendering import render
@@ -37,7 +38,8 @@ def write_reports(
 ) -> list[Outcome]:
     """Write what a YAML file describes: one report into `out`, or a folder for each trial and index.html.
 
-    In a batch a bad trial does not stop the rest: look at each outcome's `error`.
+    In a batch a bad trial does not stop the rest: look at each outcome's `error`. Nothing in `out` changes until
+    every report is ready, so an interrupted batch leaves it as it was.
 
     >>> import tempfile, cate_tutorial as ct
     >>> with tempfile.TemporaryDirectory() as out:
@@ -53,31 +55,34 @@ def write_reports(
     run.read_template(template)
     saving.check_targets(out, ["index.html"])
     workers = min(os.cpu_count() or 1, 8) if jobs is None else whole("jobs", jobs, 1)
-    stopped = threading.Event()
+    outcomes = {options["name"]: Outcome(options["name"]) for options in plan.trials}
+    drafts, files = {}, {}
 
-    def attempt(options: dict[str, Any]) -> Outcome:
+    @contextmanager
+    def attempt(name: str) -> Iterator[None]:
         try:
-            if stopped.is_set():
-                raise InputError("The batch was interrupted.")
-            folder = out / config.folder_name(options["name"])
-            if folder.is_symlink():
-                raise InputError(f"{folder.name} is a link, which could lead outside the output folder. Remove it.")
-            return write_planned(options, plan.folder, folder, template)
+            with spelled("yaml", {}):
+                yield
         except Exception as error:  # whatever is wrong with one trial, the others go on
-            return Outcome(options["name"], error=error)
+            outcomes[name] = Outcome(name, error=error)
 
-    # Threads are enough: each report's work is in its own kernel.
     progress = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(file=sys.stderr))
-    with ThreadPoolExecutor(workers) as pool, progress:
-        futures = [pool.submit(attempt, options) for options in plan.trials]
-        try:
-            for _ in progress.track(as_completed(futures), total=len(futures), description="Reports"):
-                pass
-        finally:
-            stopped.set()
-    outcomes = [future.result() for future in futures]
-    saving.save(out, {"index.html": _index(outcomes, out)})
-    return outcomes
+    with progress, Kernels(workers) as kernels:
+        for name, options in zip(outcomes, plan.trials, strict=True):
+            with attempt(name):
+                if (folder := out / config.folder_name(name)).is_symlink():
+                    raise InputError(f"{folder.name} is a link, which could lead outside the output folder. Remove it.")
+                drafts[name] = run.start(Settings.of(options, plan.folder), folder, template, kernels)
+        for name in progress.track(list(outcomes), description="Reports"):
+            if name in drafts:
+                with attempt(name):
+                    outcomes[name], files[name] = _summed_up(drafts[name]), run.finish(drafts[name])
+    with saving.together() as save:
+        for name in files:
+            with attempt(name):
+                save(drafts[name].out, files[name])
+        save(out, {"index.html": _index(list(outcomes.values()), out)})
+    return list(outcomes.values())
 
 
 def write_planned(options: dict[str, Any], start: Path, out: Path, template: str | os.PathLike[str] | None) -> Outcome:
@@ -88,9 +93,12 @@ def write_planned(options: dict[str, Any], start: Path, out: Path, template: str
 
 def write_one(settings: Settings, out: Path, template: str | os.PathLike[str] | None) -> Outcome:
     """Write one report, and sum it up."""
-    result = run.write(settings, out, template)
-    headline = Markup(filled("headline", result, settings)).unescape()
-    return Outcome(settings.name or "", out / "report.html", headline, result.warnings)
+    return _summed_up(run.write(settings, out, template))
+
+
+def _summed_up(draft: run.Draft) -> Outcome:
+    headline = Markup(filled("headline", draft.result, draft.settings)).unescape()
+    return Outcome(draft.settings.name or "", draft.out / "report.html", headline, draft.result.warnings)
 
 
 def _index(outcomes: list[Outcome], out: Path) -> str:

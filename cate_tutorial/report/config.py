@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from cate_tutorial.errors import InputError, suggest
-from cate_tutorial.settings import Settings
+from cate_tutorial.settings import Settings, parsing
 
 VERSION = 1
 _KEYS = [option.name for option in fields(Settings)]
@@ -25,26 +25,17 @@ class Config:
     batch: bool
 
 
-class _Loader(yaml.BaseLoader):
-    """Keeps every value as typed, so that the arm `No` is not False, nor the site `010` eight."""
-
-    def construct_scalar(self, node: Any) -> Any:
-        return None if node.style is None and node.value in ("", "null", "~") else node.value
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        for i, (key, _) in enumerate(node.value):
-            if key.value in keys[:i]:
-                raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} is there twice", problem_mark=key.start_mark)
-        return super().construct_mapping(node, deep)
-
-
 def load(path: Path) -> Config:
     """Read a file. Its top-level settings are one report's, or the defaults of those under `trials`."""
     if not path.is_file():
         raise InputError(f"There is no file {str(path)!r}. Check the path.")
     try:
-        content = yaml.load(path.read_bytes(), _Loader)
+        with path.open("rb") as stream:
+            content = parsing.parse(stream.read(parsing.LIMITS["bytes"] + 1), parsing.WithNulls)
+    except parsing.TooLarge as error:
+        raise InputError(
+            f"{path.name} is past the limit for settings: {error}. Simplify it, and give large tables as files."
+        ) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where, problem = (
@@ -69,12 +60,12 @@ def load(path: Path) -> Config:
         _check_keys(trial, _KEYS, f"{path.name}, trial {i}")
         if not isinstance(trial.get("name"), str) or not trial["name"].strip():
             raise InputError(f"{path.name}, trial {i} has no `name`. Give it one: it names the report's folder.")
-    folders = [folder_name(trial["name"]).casefold() for trial in trials]
-    for i, folder in enumerate(folders):
-        if folder in folders[:i]:
+    folders: dict[str, int] = {}
+    for i, trial in enumerate(trials):
+        if (first := folders.setdefault(folder_name(trial["name"]).casefold(), i)) != i:
             raise InputError(
-                f"{path.name}: the trials {trials[folders.index(folder)]['name']!r} and {trials[i]['name']!r} would "
-                "share a folder. Rename one."
+                f"{path.name}: the trials {trials[first]['name']!r} and {trial['name']!r} would share a folder. "
+                "Rename one."
             )
     return Config(path.parent, [content | trial for trial in trials], batch=True)
 
@@ -84,7 +75,10 @@ def dump(settings: Settings, folder: Path) -> str:
     text = yaml.safe_dump(
         {"version": VERSION} | settings.given(relative_to=folder), sort_keys=False, allow_unicode=True
     )
-    return "# To run it again: cate-tutorial report --config settings.yaml --out FOLDER\n" + text
+    lines = ["# To run it again: cate-tutorial report --config settings.yaml --out FOLDER"]
+    for name in settings.frames():
+        lines.append(f"# {name} was not saved. The data must be supplied again: put a file's path in its place.")
+    return "\n".join([*lines, text])
 
 
 def folder_name(name: str) -> str:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from typing import Any, NamedTuple
 
 
@@ -18,14 +17,14 @@ def drawn(plot: str, *arguments: Any, **options: Any) -> Image:
     import matplotlib as mpl
 
     from cate_tutorial import plots
-    from cate_tutorial.plots.theme import THEME
+    from cate_tutorial.plots.theme import FONTS, THEME
 
-    stream, kind = io.BytesIO(), "png"
-    with warnings.catch_warnings(record=True, action="always") as caught, mpl.rc_context(THEME):
-        picture = getattr(plots, plot)(*arguments, **options)
-        picture.savefig(stream, format="png", dpi=min(160, 30_000 / picture.get_figheight()))
-        if any("Glyph" in str(warning.message) for warning in caught):
-            stream, kind = io.BytesIO(), "svg+xml"
-            picture.savefig(stream, format="svg", metadata={"Creator": None, "Date": None})
-    source = f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
+    picture, stream = getattr(plots, plot)(*arguments, **options), io.BytesIO()
+    if picture.legible(FONTS[:1]):  # the one font that every machine has
+        with mpl.rc_context(THEME):
+            picture.savefig(stream, format="png", dpi=min(160, 30_000 / picture.get_figheight()))
+        kind, content = "png", stream.getvalue()
+    else:
+        kind, content = "svg+xml", picture.svg().encode()
+    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
     return Image(source, round(96 * picture.get_figwidth()))

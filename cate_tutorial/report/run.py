@@ -1,9 +1,9 @@
 """One report: check the input, run the template through papermill, and put the files in place."""
 
 import os
-import sys
-import tempfile
 from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from cate_tutorial import spreadsheet
 from cate_tutorial.errors import InputError
 from cate_tutorial.report import config, pages, saving
 from cate_tutorial.report.checks import checked
+from cate_tutorial.report.kernels import Kernels, finished
 from cate_tutorial.report.parameters import for_template
 from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.settings import Settings
@@ -22,7 +23,8 @@ _FILES = ("report.html", "report.ipynb", "estimates.csv", "settings.yaml")
 def write_report(out: str | os.PathLike[str], template: str | os.PathLike[str] | None = None, **settings: Any) -> Path:
     """Write report.html, report.ipynb, estimates.csv and settings.yaml into `out`. Returns the first.
 
-    The keywords are the settings of docs/reports.md. A run that fails leaves `out` as it was.
+    The keywords are the settings of docs/reports.md, and any input can be a data frame. A run that fails or is
+    interrupted leaves `out` as it was.
 
     >>> import tempfile, cate_tutorial as ct
     >>> with tempfile.TemporaryDirectory() as out:
@@ -35,27 +37,50 @@ def write_report(out: str | os.PathLike[str], template: str | os.PathLike[str] |
     return Path(out) / _FILES[0]
 
 
-def write(settings: Settings, out: Path, template: str | os.PathLike[str] | None) -> Comparison:
-    """Write one report, and return its fits."""
+@dataclass(frozen=True)
+class Draft:
+    """A report whose input has passed, and whose notebook has been set running."""
+
+    settings: Settings
+    out: Path
+    template: Path
+    result: Comparison
+    run: Future[Any]
+
+
+def write(settings: Settings, out: Path, template: str | os.PathLike[str] | None) -> Draft:
+    """Write one report."""
+    with Kernels() as kernels:
+        draft = start(settings, out, template, kernels)
+        saving.save(out, finish(draft))
+    return draft
+
+
+def start(settings: Settings, out: Path, template: str | os.PathLike[str] | None, kernels: Kernels) -> Draft:
+    """Check everything, and only then ask for a kernel."""
+    result, notebook, path = checked(settings), read_template(template), Path(template or TEMPLATE)
+    saving.check_targets(out, _FILES, protected=[*settings.inputs(), str(path)])
+    run = kernels.start(notebook, for_template(settings, notebook), settings.frames())
+    return Draft(settings, out, path, result, run)
+
+
+def finish(draft: Draft) -> dict[str, str]:
+    """Wait for the notebook, and return the text of each file."""
     import nbformat
 
-    result = checked(settings)
-    notebook = read_template(template)
-    saving.check_targets(out, _FILES, protected=[*settings.inputs(), os.fspath(template or TEMPLATE)])
-    executed = execute(notebook, for_template(settings, notebook))
+    settings, result, executed = draft.settings, draft.result, finished(draft.run)
     table = spreadsheet.estimates(result, settings.interval)
     for kind in ("wald", "welch"):  # every interval that the page shows
         other = spreadsheet.estimates(result, kind).query("interval == @kind")
         table[f"{kind}_low"], table[f"{kind}_high"] = other["conf_low"], other["conf_high"]
     csv = spreadsheet.as_csv(table)
     contents = (
-        pages.from_notebook(executed, settings.name or "Subgroup report"),
+        pages.from_notebook(executed, settings.name or "Subgroup report", draft.template),
         nbformat.writes(executed),
         csv if csv.isascii() else "\ufeff" + csv,  # Excel needs the mark to show accents
-        config.dump(settings, out),
+        config.dump(settings, draft.out),
     )
-    saving.save(out, dict(zip(_FILES, contents, strict=True)))
-    return result
+    return dict(zip(_FILES, contents, strict=True))
 
 
 def read_template(template: str | os.PathLike[str] | None) -> Any:
@@ -78,41 +103,6 @@ def read_template(template: str | os.PathLike[str] | None) -> Any:
 
 
 def execute(notebook: Any, parameters: Mapping[str, Any]) -> Any:
-    """Run a notebook with papermill, in this Python whichever kernels are registered."""
-    import nbformat
-    import papermill
-    from jupyter_client.kernelspec import KernelSpec
-    from jupyter_client.manager import AsyncKernelManager
-
-    class OwnKernel(AsyncKernelManager):
-        @property
-        def kernel_spec(self) -> KernelSpec:
-            return KernelSpec(
-                argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
-                language="python",
-            )
-
-    with tempfile.TemporaryDirectory() as scratch:
-        source = Path(scratch) / "template.ipynb"
-        source.write_text(nbformat.writes(notebook), encoding="utf-8")
-        try:
-            executed = papermill.execute_notebook(
-                str(source).replace("{", "{{").replace("}", "}}"),  # papermill formats its paths
-                None,
-                dict(parameters),
-                kernel_name="python3",
-                language="python",
-                progress_bar=False,
-                kernel_manager_class=OwnKernel,
-                extra_arguments=["--log-level=CRITICAL"],
-            )
-        except papermill.PapermillExecutionError as error:
-            raise InputError(
-                f"The report's notebook failed in cell {error.cell_index + 1}, with {error.ename}: {error.evalue}"
-            ) from error
-        except RuntimeError as error:
-            raise InputError(f"The report's kernel stopped ({error}). It may have run out of memory.") from error
-    if any(cell.metadata.papermill.status != "completed" for cell in executed.cells):
-        raise KeyboardInterrupt
-    executed.metadata.papermill.input_path = "template.ipynb"
-    return executed
+    """Run any notebook as a report's is run."""
+    with Kernels() as kernels:
+        return finished(kernels.start(notebook, parameters, {}))

@@ -2,9 +2,10 @@
 
 import os
 import shutil
-import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.reading.files.sources import is_pasted
@@ -25,20 +26,49 @@ def check_targets(out: Path, names: Iterable[str], protected: Iterable[str] = ()
 
 
 def save(out: Path, files: Mapping[str, str]) -> None:
-    """Write beside the targets, then move. If a move fails, as for a file open in Excel, undo the others."""
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=out, prefix=".writing-") as scratch:
-        new, old = Path(scratch, "new"), Path(scratch, "old")
-        new.mkdir()
-        old.mkdir()
-        for name, text in files.items():
-            (new / name).write_bytes(text.encode())
-            if (out / name).exists():
-                shutil.copy2(out / name, old / name)
-        try:
-            for name in files:
-                (new / name).replace(out / name)
-        except BaseException:
-            for name in (name for name in files if not (new / name).exists()):
-                (old / name).replace(out / name) if (old / name).exists() else (out / name).unlink()
-            raise
+    """Save one folder's files."""
+    with together() as put:
+        put(out, files)
+
+
+@contextmanager
+def together() -> Iterator[Callable[[Path, Mapping[str, str]], None]]:
+    """Gives a function that saves a folder's files, all or none. If the block fails, every save is undone."""
+    with ExitStack() as tidy, ExitStack() as undo:
+
+        def put(out: Path, files: Mapping[str, str]) -> None:
+            # Not tempfile's folder: on Windows that is private, and so are files that are moved out of it.
+            scratch = out / f".writing-{uuid4().hex[:8]}"
+            for folder in reversed([folder for folder in scratch.parents if not folder.exists()]):
+                tidy.callback(_remove_if_empty, folder)
+            tidy.callback(shutil.rmtree, scratch, ignore_errors=True)
+            (scratch / "old").mkdir(parents=True)
+            for name, text in files.items():
+                (scratch / name).write_bytes(text.encode())
+                if (out / name).exists():
+                    shutil.copy2(out / name, scratch / "old" / name)
+            moves = undo.enter_context(ExitStack())
+            try:
+                for name in files:
+                    moves.callback(_move_back, scratch, out / name)
+                    (scratch / name).replace(out / name)
+            except OSError:  # as for a file that is open in Excel
+                moves.close()
+                raise
+
+        yield put
+        undo.pop_all()
+
+
+def _move_back(scratch: Path, target: Path) -> None:
+    if (scratch / target.name).exists():  # it never moved
+        return
+    if (old := scratch / "old" / target.name).exists():
+        old.replace(target)
+    else:
+        target.unlink()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

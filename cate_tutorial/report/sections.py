@@ -6,7 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from cate_tutorial.report import images, parameters, provenance, what_if
+from cate_tutorial.report import frames, images, parameters, provenance, what_if
 from cate_tutorial.report.checks import checked, labelled
 from cate_tutorial.report.filling import filled
 from cate_tutorial.settings.checked import Settings
@@ -38,7 +38,7 @@ class Report:
     """
 
     def __init__(self, **settings: Any) -> None:
-        self.settings = Settings.of(settings)
+        self.settings = Settings.of({name: frames.restored(value) for name, value in settings.items()})
         self.result = labelled(checked(self.settings), self.settings)
 
     @classmethod

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from cate_tutorial.errors import DataWarning, InputError, suggest
 from cate_tutorial.reading.files.sources import is_pasted
 from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.settings.declared import Declared
+from cate_tutorial.settings.values import STAND_IN
 from cate_tutorial.spelling import named, option, spelled, style
 
 
@@ -39,7 +41,8 @@ class Settings(Declared):
             except ValueError as error:
                 shown = "a data frame" if isinstance(value, pd.DataFrame) else repr(value)[:200]
                 raise InputError(f"The setting {option(name)} takes {error}, not {shown}.") from None
-        if absent := [name for name in ("trial", "external", "by") if not values.get(name)]:
+        needed = [name for name in ("trial", "external", "by") if not isinstance(values.get(name), pd.DataFrame)]
+        if absent := [name for name in needed if not values.get(name)]:
             raise InputError(
                 f"The settings lack {' and '.join(map(option, absent))}. Name the trial's file, the "
                 "external table and the subgroup variables."
@@ -47,12 +50,20 @@ class Settings(Declared):
         return cls(**_with_paths(values, lambda path: str(((folder or Path()) / Path(path).expanduser()).resolve())))
 
     def given(self, relative_to: Path | None = None) -> dict[str, Any]:
-        """The options that have a value, as plain data."""
+        """The options that have a value, as plain data, with words that stand for each data frame."""
         values = {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}
-        return _with_paths(values, lambda path: _relative(path, relative_to)) if relative_to else values
+        if relative_to:
+            values = _with_paths(values, lambda path: _relative(path, relative_to))
+        trial, *external = _in_words([values["trial"], *values["external"]])
+        return values | {"trial": trial, "external": external}
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """The data frames, under the words that stand for them."""
+        tables = [self.trial, *self.external]
+        return {name: one for name, one in zip(_in_words(tables), tables, strict=True) if isinstance(one, pd.DataFrame)}
 
     def inputs(self) -> list[str]:
-        """The path, or the pasted text, of every input."""
+        """The path, or the pasted text, of every input that has one."""
         return [source for source in (self.trial, *self.external, self.covariance) if isinstance(source, str)]
 
     def citations(self, studies: Sequence[str]) -> list[str]:
@@ -79,6 +90,11 @@ class Settings(Declared):
                 arguments[argument] = given[one.name]
         with spelled(style(), names):
             return function(*inputs, **arguments)
+
+
+def _in_words(tables: list[Any]) -> list[str]:
+    numbers = count(1)
+    return [STAND_IN.format(next(numbers)) if isinstance(table, pd.DataFrame) else table for table in tables]
 
 
 def _with_paths(values: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:

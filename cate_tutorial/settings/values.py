@@ -1,11 +1,12 @@
 """Converters for the settings' values.
 
 Each takes a value as Python, YAML, papermill or a shell would give it, and raises ValueError with what it expected.
-Its result converts to itself, and is plain enough for YAML and papermill.
+Its result converts to itself and, unless it is a data frame, is plain enough for YAML and papermill.
 """
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,21 +14,32 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from cate_tutorial.errors import choose
+from cate_tutorial.errors import InputError, choose
 from cate_tutorial.method.tuning import NU_RULES
 from cate_tutorial.reading import labels
+from cate_tutorial.settings import parsing
 from cate_tutorial.spelling import named
+
+# What stands for a data frame in saved settings and in a notebook's parameters.
+STAND_IN = "<data frame {}>"
 
 
 def as_text(value: Any) -> str:
-    if isinstance(value, Mapping | list | tuple | set):
+    if isinstance(value, Mapping | list | tuple | set | pd.DataFrame):
         raise ValueError("a single value")
     return labels.text(value)
 
 
-def as_file(value: Any) -> str:
+def as_file(value: Any) -> str | pd.DataFrame:
+    if isinstance(value, pd.DataFrame):
+        return value
     if not isinstance(value, str | os.PathLike):
-        raise ValueError("a file's path (save a data frame first: a report records each input's SHA-256)")
+        raise ValueError("a file's path or a data frame")
+    if re.fullmatch(STAND_IN.format(r"\d+"), os.fspath(value)):
+        raise InputError(
+            f"{value} was not saved with these settings, so the data must be supplied again. Save the data frame to "
+            f"a file and put its path in the place of {value}, or pass the data frame to write_report in Python."
+        )
     return os.fspath(value)
 
 
@@ -56,7 +68,7 @@ def _unpacked(value: Any) -> Any:
     """papermill's -p, like a shell, can only pass a list or a mapping as text."""
     if isinstance(value, str) and value.strip()[:1] + value.strip()[-1:] in ("[]", "{}"):
         try:
-            return yaml.load(value, yaml.BaseLoader)
+            return parsing.parse(value.encode(), parsing.Verbatim)
         except yaml.YAMLError:
             raise ValueError("a list as in [a, b], or a mapping as in {a: b}") from None
     return value
@@ -113,12 +125,11 @@ def as_weights(value: Any) -> Any:
 
 
 def as_matrix(value: Any) -> Any:
-    value = _unpacked(value)
-    return (
-        as_file(value)
-        if isinstance(value, str | os.PathLike)
-        else list_of(list_of(as_number))(np.array(value, dtype=object).tolist())
-    )
+    """A path, or the numbers themselves. A subgroup with no estimate may have blanks."""
+    if isinstance(value := _unpacked(value), str | os.PathLike):
+        return as_file(value)
+    rows = np.array(value, dtype=object).tolist()
+    return list_of(list_of(lambda cell: as_number(cell) if as_text(cell) else None))(rows)
 
 
 def as_citation(value: Any) -> Any:
