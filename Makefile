@@ -13,8 +13,10 @@ lab: .venv/installed ## Open the course in JupyterLab
 	$(BIN)/jupyter lab notebooks/01_theory.ipynb --ServerApp.root_dir=. $(FLAGS)
 
 test: .venv/dev ## The package, the notebooks' saved outputs, and the browser
+	@# nbval runs a lesson in its own folder, where a user's report may be. So it gets copies.
+	rm -rf build/nbval && mkdir -p build/nbval && cp notebooks/[0-9][0-9]_*.ipynb build/nbval
 	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
-		tests cate_tutorial notebooks/0?_*.ipynb
+		tests cate_tutorial build/nbval/*.ipynb
 
 lint: .venv/dev ## ruff, mypy and the layers
 	$(BIN)/ruff check .
