@@ -37,7 +37,7 @@ def interrupt(folder, arguments, kernels=1, sent=signal.SIGINT):
         cwd=folder,
         env=os.environ | {"TMPDIR": str(folder / "scratch")},
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits a deaf ear
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job would ignore it
     ) as process:
         try:
             while len(list(folder.glob("*.pid"))) < kernels and process.poll() is None:
@@ -47,7 +47,7 @@ def interrupt(folder, arguments, kernels=1, sent=signal.SIGINT):
             errors = process.communicate(timeout=120)[1]
         finally:
             process.kill()
-    assert modes == {0o700} and not os.listdir(folder / "scratch"), errors
+    assert modes == {0o700} and not list((folder / "scratch").iterdir()), errors
     assert sorted((folder / "out").rglob("*")) == before
     assert {path.read_text() for path in before if path.is_file()} == {"old"}
     assert len(list(folder.glob("*.pid"))) == kernels
@@ -75,6 +75,7 @@ def test_a_batch_with_reports_done_running_and_waiting(tmp_path):
 def test_a_frame_that_the_kernel_has_yet_to_read(tmp_path):
     code = (
         f"import pandas, cate_tutorial as ct\nsettings = {json.dumps(BASE, default=str)}\n"
-        "ct.report.write_report('out', 'slow.ipynb', **settings | {'trial': pandas.read_csv(settings['trial'])})"
+        "settings['trial'] = pandas.read_csv(settings['trial'], keep_default_na=False)\n"
+        "ct.report.write_report('out', 'slow.ipynb', **settings)"
     )
     assert interrupt(tmp_path, ["-c", code])[1].endswith("KeyboardInterrupt\n")

@@ -100,5 +100,7 @@ def test_make_test_leaves_a_users_report_alone(tmp_path):
     code = "import os\nos.makedirs('my_report', exist_ok=True)\nprint('ours', file=open('my_report/report.html', 'w'))"
     nbformat.write(new_notebook(cells=[new_code_cell(code)]), tmp_path / "notebooks/06_lesson.ipynb")
     make = ["make", "-f", ROOT / "Makefile", "-o", ".venv/dev", f"BIN={Path(sys.executable).parent}", "test"]
-    done = subprocess.run(make, cwd=tmp_path, capture_output=True)
+    done = subprocess.run(
+        make, cwd=tmp_path, capture_output=True, env=os.environ | {"PYTEST_ADDOPTS": "--maxprocesses=1"}
+    )
     assert b"1 passed" in done.stdout and (tmp_path / "notebooks/my_report/report.html").read_text() == "mine"

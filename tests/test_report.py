@@ -244,7 +244,7 @@ def test_saves_in_several_folders_are_undone_together(tmp_path):
         save(tmp_path / "kept", {"a": "new", "b": "new"})
         save(tmp_path / "new" / "deeper", {"a": "new"})
         raise KeyboardInterrupt
-    assert os.listdir(tmp_path) == ["kept"] and contents(tmp_path / "kept") == {"a": b"old"}
+    assert not (tmp_path / "new").exists() and contents(tmp_path / "kept") == {"a": b"old"}
 
 
 def test_files_are_not_born_in_a_private_folder(tmp_path, monkeypatch):

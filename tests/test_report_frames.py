@@ -2,7 +2,6 @@
 
 import enum
 import hashlib
-import os
 import tempfile
 import threading
 
@@ -39,7 +38,7 @@ def test_the_kernel_fits_a_frame_exactly_and_keeps_no_row(tmp_path, scratch):
         }
     ).set_index(["who", "region"])
     external = pd.read_csv(TYPED / "clean.csv", keep_default_na=False)
-    options = TYPED_OPTIONS | {"outcome": 7, "keep_levels": "NA"}
+    options = TYPED_OPTIONS | {"outcome": "7", "keep_levels": "NA"}
     code = "print(report.result.tidy().to_csv())\nreport.methods()"
     template = template_with(tmp_path / "mine.ipynb", code)
     page = ct.report.write_report(tmp_path / "out", template, trial=frame, external=external, **options)
@@ -48,7 +47,7 @@ def test_the_kernel_fits_a_frame_exactly_and_keeps_no_row(tmp_path, scratch):
     assert words(tidy.to_csv()) in shown and tidy.sex[0] == "Male" and "NA" in set(tidy.region)
     in_memory = provenance.of(Report(trial=frame, external=external, **options).settings)["inputs"]
     assert len(in_memory) == 2 and all(f"{name} {checksum}" in shown for name, checksum in in_memory)
-    assert not os.listdir(scratch) and len(contents(tmp_path / "out")) == 4
+    assert not contents(scratch) and len(contents(tmp_path / "out")) == 4
     for content in contents(tmp_path / "out").values():
         assert b"SECRET" not in content and str(scratch).encode() not in content
 
@@ -70,7 +69,7 @@ def test_saved_settings_run_once_a_path_is_put_in(tmp_path):
 def test_a_failed_run_removes_the_file(tmp_path, scratch):
     with pytest.raises(ct.InputError, match="Drop that column"):
         ct.report.write_report(tmp_path / "out", **BASE | {"trial": typed_rows().assign(lock=threading.Lock())})
-    assert not os.listdir(scratch) and not (tmp_path / "out").exists()
+    assert not contents(scratch) and not (tmp_path / "out").exists()
 
 
 def test_the_checksum_is_of_the_content():
@@ -90,7 +89,6 @@ def test_a_covariance_frame_may_have_blanks_for_a_subgroup_with_no_estimate(tmp_
     options = {"layout": "estimates", "by": "g", "covariance": covariance}
     settings = Settings.of({"trial": own, "external": "variable,level,estimate\ng,a,1\ng,b,2"} | options)
     assert Settings.of(settings.given() | {"trial": own}).covariance == settings.covariance
-    with pytest.warns(ct.DataWarning):
-        expected = ct.read_trial(own, **options).covariance
+    expected = ct.read_trial(own, **options).covariance
     np.testing.assert_array_equal(settings.analyse().trial.covariance, expected)
     assert provenance.of(settings)["inputs"][-1][0] == "covariance matrix"

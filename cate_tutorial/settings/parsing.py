@@ -44,7 +44,12 @@ class WithNulls(Verbatim):
 def parse(text: bytes, loader: Any) -> Any:
     """Measure, then load."""
     _check("bytes", len(text))
-    _measure(yaml.parse(text, _Base))
+    try:
+        _measure(yaml.parse(text, _Base))
+    except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # libyaml reads ahead, and can meet its own far higher limit first
+            _check("levels of nesting", len(text))
+        raise
     return yaml.load(text, loader)
 
 
