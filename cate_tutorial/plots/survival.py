@@ -31,7 +31,7 @@ def survival(result: Fitted | Mapping[str, Fitted], units: str = "", subgroups: 
     if not shown:
         raise InputError(f"Every subgroup is hidden, with under {fit.hide_below} people. Lower `hide_below`.")
     end = rows.exposure[trial.n[rows.cell // 2] >= fit.hide_below].max()
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, end)
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, end)
     ticks, across = ticks[ticks <= end], min(2, len(shown))
     titles = [wrap(trial.names[g], 42) for g in shown]
     above = 0.14 + _LINE * max(len(title.splitlines()) for title in titles)

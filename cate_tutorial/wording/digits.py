@@ -1,7 +1,7 @@
 """Numbers fit to be read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,14 @@ class Digits:
 
     def span(self, low: float, high: float) -> str:
         """'1.2 to 3.4'."""
-        return "–" if math.isnan(low) else f"{self(low)} to {self(high)}"
+        return "–" if math.isnan(low) else f"{self._limit(low)} to {self._limit(high)}"
+
+    def _limit(self, value: float) -> str:
+        """A ratio's limit has no sign, so it takes the digits that show on which side of 1 it lies."""
+        for decimals in range(self.decimals, self.decimals + 4):
+            if not self.measure.null or round(value, decimals) != self.measure.null:
+                return replace(self, decimals=decimals)(value)
+        return self(value)
 
     def interval(self, estimate: float, low: float, high: float) -> str:
         """'2.3 (1.2 to 3.4)'."""
@@ -59,10 +66,9 @@ class Digits:
 
     def shift(self, amount: float) -> str:
         """The same to two digits, whatever its sign."""
-        rounded = float(f"{abs(amount):.2g}")
-        places = max(0, 1 - math.floor(math.log10(rounded)))
-        figure = f"{self.measure.shown(rounded):,.{max(places, self.measure.decimals)}f}"
-        return words_for(self.measure).amount.format(figure.rstrip("0").rstrip(".") if "." in figure else figure)
+        null = self.measure.null
+        figure = null + float(f"{self.measure.shown(abs(amount)) - null:.2g}")
+        return words_for(self.measure).amount.format(f"{figure:,.10g}")
 
 
 def percent(share: float) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import string
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -37,11 +37,14 @@ class _Formatter(string.Formatter):
         return _FORMATS[format_spec](value) if format_spec in _FORMATS else format(value, format_spec)
 
 
-def sentence(remark: Note) -> str:
-    """One note in words."""
+def sentence(remark: Note, titles: Mapping[str, str] | None = None) -> str:
+    """One note in words, with its column under its title, if it has one."""
+    values = dict(remark.values)
+    for name in values.keys() & {"column", "variable"}:
+        values[name] = (titles or {}).get(values[name], values[name])
     with spelled(*remark.spelling):
         template = re.sub(r"`(\w+)`", lambda name: option(name[1]), SENTENCES[remark.code])
-    return _Formatter().format(template, **remark.values)
+    return _Formatter().format(template, **values)
 
 
 def worded(thing: Remarked) -> Remarked:
