@@ -49,13 +49,17 @@ class Explorer:
     def _show(self) -> None:
         with self._stage.painting():
             self.text = self._draw(**{name: control.value for name, control in self.controls.items()})
-        self.image.value = self._stage.png()
+        svg = self._stage.svg
+        self.image.format = "svg+xml" if svg else "png"
+        self.image.value = svg.encode() if svg else self._stage.png()
         self.image.layout.visibility = "visible"
         self.readout.value = render("readout.html", text=self.text, failed=False)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """The live widget, and for a reader without a kernel, its picture and its sentence."""
-        still = {"image/png": base64.b64encode(self.image.value).decode(), "text/plain": self.text}
+        still = {"image/png": base64.b64encode(self._stage.png()).decode(), "text/plain": self.text}
+        if self._stage.svg:
+            still["image/svg+xml"] = self._stage.svg
         return self.widget._repr_mimebundle_(**options) | still
 
 
