@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from support import quietly
 
 import cate_tutorial as ct
 from cate_tutorial.plots import ideas
@@ -51,6 +52,14 @@ def test_every_fab_region_has_its_level_and_the_interval_is_their_slice(monkeypa
         return abs(stats.norm.cdf(z - null + np.clip(4 * (guess - null), -1, 1)) - stats.norm.cdf(null - z)) - 0.9
 
     assert_allclose(limits, [optimize.brentq(excess, z, end) for end in (-9, 9)])
+
+
+def test_what_the_lessons_say_that_the_sliders_will_show():
+    fab, stein = ct.widgets.fab(), ct.widgets.stein()
+    assert numbers(fab, estimate=2)[-1] < 1 < numbers(fab, estimate=3)[-1]
+    assert numbers(stein, distance=8, dimension=3)[-1] <= 1 and 50 < int(re.search(r"(\d+)%", stein.text)[1]) < 60
+    trial, external = ct.datasets.colon()
+    assert min(quietly(ct.fit, trial, external.shift(shift)).omega for shift in np.linspace(-1, 1, 11)) > 0.8
 
 
 def test_a_shift_takes_the_share_of_targets_that_believe_the_level():

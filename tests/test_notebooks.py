@@ -205,6 +205,9 @@ def test_solutions_pass_and_wrong_answers_do_not(number, tmp_path, monkeypatch):
             cells.append(nbformat.v4.new_code_cell(solution_code(cell)))
         else:
             cells.append(cell)
+    for _, _, check, solution in by_solution.values():  # a student answers after Run All, when later cells have run
+        cells.append(nbformat.v4.new_code_cell(f"{solution_code(solution)}\n{check.source}"))
+        expected[cells[-1].id] = "Right,", ""
     notebook.cells = cells
     executed = {cell.id: cell for cell in run_cleanly(notebook, {}).cells}
     for key, (verdict, hint) in expected.items():
