@@ -91,4 +91,5 @@ def test_the_report_counts_the_clusters(tmp_path):
         trial=tmp_path / "t.csv", external=published().to_csv(index=False), cluster="ward", replications=100, **roles
     )
     assert "24 clusters in ward" in report.participants() and "does not respect the clusters" in report.expectations()
+    assert "There are only 24 clusters" in report.summary()
     assert "CR2 standard errors" in report.methods() and "Participants are taken as independent" not in report.methods()

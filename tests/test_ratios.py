@@ -1,8 +1,11 @@
 """Risk, odds, rate and hazard ratios, against R's answers and statsmodels."""
 
+import html
+import re
 import subprocess
 import sys
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +14,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight
 from statsmodels.stats.oneway import anova_oneway
-from support import DATA, FIGURES, fitted, people, quietly, read
+from support import DATA, FIGURES, command, fitted, people, quietly, read
 
 import cate_tutorial as ct
 from cate_tutorial.method import cox
+from cate_tutorial.report import Report
 
 RATIOS = ["risk_ratio", "odds_ratio", "rate_ratio", "hazard_ratio"]
 EXPECTED = pd.read_csv(DATA / "colon_expected.csv")
@@ -334,3 +338,52 @@ def test_welchs_f():
 def test_statsmodels_is_loaded_only_for_an_adjusted_model():
     code = "import sys, cate_tutorial as ct; ct.fit(*ct.datasets.colon()); print('statsmodels' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def words(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def report(measure, **options):
+    trial = {"trial": patients(), "outcome": "died", "treatment": "arm", "treated": "Lev+5FU", "control": "Obs"}
+    even = ct.datasets.participants("colon").query("half == 'even'")
+    kind = {"measure": measure} | ({"time": "days"} if measure in RATIOS[2:] else {})
+    external = ct.datasets.margins(even, "died", "arm", "Lev+5FU", "Obs", ["sex", "age"], **kind)
+    return Report(**trial | kind | options, external=external, by=["sex", "age"], replications=100, better="lower")
+
+
+@pytest.mark.parametrize("measure", RATIOS)
+def test_every_section_of_a_report_follows_the_measure(measure):
+    made, word = report(measure, contrasts="all", units="days"), measure.replace("_", " ")
+    names = ["summary", "participants", "evidence", "effects", "heterogeneity", "sensitivity", "methods"]
+    sections = {name: words(getattr(made, name)()) for name in names}
+    assert all(word in text.lower() for text in sections.values())
+    text = " ".join([*sections.values(), words(made.expectations())])
+    assert not re.search(r"−\d|\bminus\b|includes zero|Welch|\b(nan|None|inf)\b", text)
+    assert "ratios below 1 favour Lev+5FU" in text and "benefit from Lev+5FU" in text and "of the log ratio" in text
+    assert f"{np.exp(EXPECTED.query('measure == @measure').log_james_stein.iloc[2]):.2f} (" in sections["effects"]
+    assert ("Kaplan–Meier" in text) == ("Proportional hazards are assumed" in text) == (measure == "hazard_ratio")
+    assert re.search(r"Everyone 162 153 315 65 .* 85 ", sections["participants"])
+
+
+def test_a_survival_report_hides_small_subgroups():
+    hidden = report("hazard_ratio", hide_below=77).participants()
+    assert "female, <60 36 34 70 – –" in words(hidden) and "Everyone 162 153 315 – –" in words(hidden)
+    assert "Kaplan" not in report("hazard_ratio", hide_below=99).participants()
+
+
+def test_new_settings_reach_a_template_copied_from_the_release(tmp_path):
+    """That template's own `time` is left alone, and is not taken for the column."""
+    notebook = nbformat.read(DATA / "release" / "template.ipynb", as_version=4)
+    notebook.cells[0].source += "\ntime = 'noon'"
+    notebook.cells[3:] = [nbformat.v4.new_code_cell("print(time)")]
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    files = ct.datasets.path("colon.csv"), "--external", ct.datasets.path("colon_external.csv")
+    flags = "--where half=odd --outcome died --treatment arm --treated Lev+5FU --control Obs --by sex --by age"
+    flags += " --measure hazard_ratio --time days"
+    done = command("report", *files, *flags.split(), "--template", tmp_path / "mine.ipynb", "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    page = words((tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
+    assert "puts the hazard ratio at 0.64" in page and "noon" in page
+    rows = pd.read_csv(tmp_path / "out" / "estimates.csv").query("method == 'james_stein'")
+    assert_allclose(np.log(rows.estimate), EXPECTED.query("measure == 'hazard_ratio'").log_james_stein, atol=1e-5)

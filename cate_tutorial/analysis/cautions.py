@@ -10,6 +10,8 @@ from cate_tutorial.method.algebra import Array
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.trial import Trial
 
+FEW_CLUSTERS = 40  # docs/validation.md shows intervals falling short below this
+
 
 def _subgroups(trial: Trial, which: Array) -> dict[str, int]:
     names = trial.names
@@ -31,6 +33,8 @@ def on_trial(trial: Trial, hide_below: int) -> Iterator[Note]:
         for code, doubted in trial.measure.doubts(trial.arms).items():
             if (which := doubted & trial.estimable & (trial.n >= hide_below)).any():
                 yield warning(code, subgroups=_subgroups(trial, which))
+    if trial.clusters and trial.clusters.count < FEW_CLUSTERS:
+        yield warning("few_clusters", clusters=trial.clusters.count, enough=FEW_CLUSTERS)
     for why in sorted(set(trial.reasons) - {""}):
         which = np.array(trial.reasons) == why
         yield warning("unestimated", number=int(which.sum()), why=why, subgroups=_subgroups(trial, which))

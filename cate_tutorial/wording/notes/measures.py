@@ -15,5 +15,7 @@ SENTENCES = {
     "people_as_size": "{file} has no column 'events', so {column!r} was used as each subgroup's size. For a ratio "
     "that should count events: with people, margins are averaged less well. Give people in 'n', and 'events' "
     "beside it.",
+    "few_clusters": "There are only {clusters} clusters. With under {enough}, 95% FAB intervals covered as little as "
+    "94% of the time in simulations, and 92.5% for a ratio, whose own intervals fall short too.",
     "clusters": "Standard errors allow for {clusters:count cluster} in {column}.",
 }
