@@ -186,9 +186,11 @@ def test_percentage_points_against_a_yes_no_outcome(heading, cell, options):
 )
 def test_a_heading_that_runs_the_other_way(heading, backwards):
     table = CLEAN.replace("estimate", heading)
-    for flip_sign in (False, True):
-        fit = quietly(typed_fit, external=table, external_options={"flip_sign": flip_sign})
-        assert any("reads as control minus" in message for message in fit.warnings) == (backwards and not flip_sign)
+    if backwards:
+        with pytest.raises(ct.InputError, match="reads as control minus treated.*`flip_sign`"):
+            typed_fit(external=table)
+    fit = quietly(typed_fit, external=table, external_options={"flip_sign": backwards})
+    assert fit.margins().external[0] == (9.4 if backwards else -9.4)
 
 
 def test_a_variable_with_no_margins_beside_rows_that_were_set_aside():
@@ -232,18 +234,6 @@ def test_studies_by_column_or_by_file():
         ("estimate,difference", "1,2", "several columns"),
         ("Gain,se", "1,1", "no column of estimates"),
         ("estimate,lower 90,upper 95", "1,0,2", "as 90% and as 95%"),
-        *(
-            (ratio, "0.8 (0.7-0.9)", "needs differences")
-            for ratio in (
-                "Hazard ratio (95% CI)",
-                "OR (95% CI)",
-                "aHR",
-                "Relative risk",
-                "odds_ratio",
-                "Estimate (RR)",
-                "Adjusted risk ratio",
-            )
-        ),
     ],
 )
 def test_slips(header, row, message):

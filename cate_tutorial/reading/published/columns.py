@@ -48,7 +48,7 @@ def describe(table: Parts, rows: Sequence[int]) -> list[Column]:
         shape = max(forms, key=lambda one: forms[one] + bool(one) / 2, default="")
         column = Column(i, parts, _role(parts, shape), shape, filled)
         found.append(column)
-        if i and parts and parts == found[i - 1].parts and column.role in ("estimate", "limits"):
+        if i and parts and parts == found[i - 1].parts and column.role in ("estimate", *BESIDE):
             # One heading over two or three columns.
             if shape == "#" and headers.mentions(headers.ERROR, column.heading):
                 column.role = "std_error"

@@ -13,6 +13,7 @@ from cate_tutorial.grid import Grid
 from cate_tutorial.notes import note
 from cate_tutorial.reading import limits
 from cate_tutorial.reading.files.collecting import read_rows
+from cate_tutorial.reading.files.encodings import code_page_doubts
 from cate_tutorial.reading.files.pages import Percent
 from cate_tutorial.reading.files.sheets import Row, Score, Sheet, empty
 from cate_tutorial.reading.files.sources import Format, Source, open_source
@@ -52,6 +53,11 @@ def read_cells(source: Source, score: Score, how: Format) -> tuple[Sheet, dict[i
     kept = {n: cells for n, cells in kept.items() if not all(re.fullmatch(r"(:?-{3,}:?)?", text(c)) for c in cells)}
     if not kept:
         raise empty(sheet.name)
+    if sheet.delimiter == "|":  # Markdown's outer bars
+        kept = {n: cells[1:-1] if len(cells) > 2 and not cells[0] + cells[-1] else cells for n, cells in kept.items()}
+    # Estimates are left out: their dashes and signs are not labels.
+    labels = {text(cell): None for cells in kept.values() for cell in cells if not form(cell)}
+    sheet.remarks += code_page_doubts(sheet.name, labels, sheet.code_page)
     return sheet, kept
 
 
