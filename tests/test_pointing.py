@@ -290,7 +290,10 @@ def test_a_plus_may_make_a_level_of_its_own():
 
 
 COUNTS = {
-    "n/N": ("|Drug, n/N (%)|Usual care, n/N (%)\nMale|30/100 (30.0)|20/80 (25.0)\nFemale|45/90 (50.0)*|12/60 (20.0)", {}),
+    "n/N": (
+        "|Drug, n/N (%)|Usual care, n/N (%)\nMale|30/100 (30.0)|20/80 (25.0)\nFemale|45/90 (50.0)*|12/60 (20.0)",
+        {},
+    ),
     "% (n/N)": ("|A|B\nMale|30.0% (30/100)|25.0% (20/80)\nFemale|50.0% (45/90)|20.0% (12/60)", ARMS),
     "n (%)": ("|A, n (%)|B, n (%)\nMale|30 (30.0)|20 (25.0)\nFemale|45 (50.0)|12 (20.0)", ARMS),
     "n (%) in a footnote": ("|A|B\nMale|30 (30)|20 (25)\nFemale|45 (50)|12 (20)\nValues are n (%).", ARMS),

@@ -10,11 +10,11 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from nbclient import NotebookClient
 from support import TYPED, TYPED_FLAGS, TYPED_OPTIONS, command, quietly
 from test_pointing import CROSSED, PLAIN, POINTED, RISKS, UNAIDED, assert_margins, fitted, tabbed, trial
 
 import cate_tutorial as ct
-from cate_tutorial.report.run import execute
 from cate_tutorial.settings import Settings, flags
 from cate_tutorial.spelling import spelled
 
@@ -75,8 +75,8 @@ def test_a_variable_and_its_level_are_both_renamed(order):
 
 def test_a_notebook_shows_the_grid_as_a_table():
     source = f"import cate_tutorial as ct\nct.read_external({TWO!r})"
-    cell = nbformat.v4.new_code_cell(source, metadata={"tags": ["raises-exception"]})
-    *_, shown, error = execute(nbformat.v4.new_notebook(cells=[cell]), {}).cells[-1].outputs
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    shown, error = NotebookClient(notebook, allow_errors=True, kernel_name="python3").execute().cells[0].outputs
     page = shown.data["text/html"]
     assert error.ename == "InputError" and page.count("<tr>") == 4 and "&lt;b&gt;" in page and "<b>" not in page
 

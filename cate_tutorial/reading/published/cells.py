@@ -15,7 +15,7 @@ _ON_NUMBER = re.compile(
 _COUNT = r"[,;]? ?[(\[][nN] ?=[^()\[\]]*[)\]]|[,;]? [nN] ?= ?\d[\d, ]*(?:\([^()]*\))?"
 _ON_LABEL = re.compile(rf"(?:{_COUNT}|[*†‡§¶‖:]|(?<!/m)[{_RAISED}])$|^[a-z][.)] ")
 # A raised mark that was copied as plain text. 'Stage IIa' and 'CD4' have none.
-_FLATTENED = re.compile(r"(?:(?<=[a-z]{3})|(?<=\)))(?:\d\d?| ?[a-f])(?:,[a-f\d])*$")
+_FLATTENED = re.compile(r"(?:(?<=[A-Za-z]{3})\d\d?|(?<=[a-z]{3}) ?[a-f]|(?<=\))(?:\d\d?| ?[a-f]))(?:,[a-f\d])*$")
 
 
 def figure(cell: Any) -> Any:

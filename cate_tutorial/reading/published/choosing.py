@@ -8,7 +8,6 @@ from cate_tutorial.method.measures import MEASURES, Measure
 from cate_tutorial.notes import note
 from cate_tutorial.reading.labels import text
 from cate_tutorial.reading.published import arms, columns, headers
-from cate_tutorial.reading.published.cells import form
 from cate_tutorial.reading.published.columns import Chosen, Column
 from cate_tutorial.reading.published.grids import Parts
 from cate_tutorial.reading.published.request import TableRequest, row_numbers

@@ -142,7 +142,12 @@ def estimate(table: Parts, columns: list[Column], free: list[Column]) -> list[Co
     rivals = [one for one in free if one.role == "estimate"]
     rivals = [one for one in rivals if one.filled] or rivals
     figures = [one for one in free if one.role in ("estimate", "mean", "unknown") and one.form and one.at]
-    if not rivals and len(figures) == 1 and re.fullmatch(r"(ls )?mean( change)?( ?[(\[±].*)?", key(figures[0].heading)):
+    # 'Mean' and 'B' head effects too, but also arms.
+    if (
+        not rivals
+        and len(figures) == 1
+        and re.fullmatch(r"((ls )?mean( change)?|b)( ?[(\[±].*)?", key(figures[0].heading))
+    ):
         return figures
     # A column that is filled once for each variable compares its levels.
     full = max((one.filled for one in figures if "(" in one.form or one in rivals), default=0)

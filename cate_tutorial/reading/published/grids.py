@@ -116,14 +116,21 @@ def _header(rows: list[Sequence[Any]], score: Score, delimiter: str) -> tuple[in
     def spread(cells: Sequence[Any]) -> bool:
         return any(map(text, cells[1:]))
 
+    def plain(cells: Sequence[Any]) -> bool:
+        return all(form(cell) in ("", "#", "%") for cell in cells)
+
     first = next((i for i, cells in enumerate(rows) if spread(cells) and any(map(form, cells))), len(rows))
-    scores = [score(cells) if spread(cells) else 0 for cells in rows[:100]]
-    # A line such as 'Year,2024' may come first, but a header in the middle of a table starts its second part.
-    scores = scores[: first + 1] if max(scores[: first + 1]) > 2 else scores
-    if max(scores) > 2 or max(scores[: first + 1]) > 1:
-        start = scores.index(max(scores) if max(scores) > 2 else max(scores[: first + 1]))
-    elif wide := [i for i in range(first) if spread(rows[i])]:
-        start = max(wide, key=lambda i: len(rows[i]))
+    # A line such as 'Year,2024' may come first, and a heading may be a number. Nothing else with figures is above.
+    last = next((i for i, cells in enumerate(rows) if i >= first and (any(cells[2:]) or not plain(cells))), len(rows))
+    scores = {i: score(cells) for i, cells in enumerate(rows[: last + 1]) if spread(cells) and plain(cells)}
+    if strong := [
+        i for i in scores if scores[i] > 2 and (i <= first or not any(scores.get(k, 0) > 2 for k in range(i)))
+    ]:
+        start = max(strong, key=scores.__getitem__)
+    elif above := [i for i in scores if i < first]:
+        start = max(above, key=lambda i: (scores[i], len(rows[i])))
+    elif scores.get(first) and headers.role(text(rows[first][0])) in headers.LABELS:
+        start = first
     else:  # no header: any line above the figures but the last is a caption
         return (max(first - 1, 0),) * 2
     stop, width = start + 1, len(rows[start])

@@ -28,9 +28,9 @@ _ROLES = {
     "conf_high": rf"{_NOT_AN_ARM}.*\b(high|upper|hi|upr|ucl|uci|ul|ub|uppercl|max95)\b.*|0 9\d+|9\d( \d+)? %",
     "std_error": rf"(robust |hc\d |log |({_EFFECT}) )?({ERROR}|selog\w*)( .*)?",
     "variance": r"variance|vi",
-    "estimate": rf".*\b({_EFFECT})\b.*|b|.* (minus|vs|versus) ({CONTROL})|({CONTROL}) minus .*",
+    "estimate": rf".*\b({_EFFECT})\b.*|.* (minus|vs|versus) ({CONTROL})|({CONTROL}) minus .*",
     "limits": rf"(\d+( \d+)? (% )?)?({INTERVAL})[a-f]?( ?\d+( %)?)?",
-    "mean": r"(ls )?mean\b.*",
+    "mean": r"(ls )?mean\b.*|b",
 }
 # A measure's name in full, and its letters. "ratio" is one that does not say which.
 _RATIOS = {
