@@ -187,6 +187,17 @@ POINTED = {
         ||Female|6.0 (4.0 to 8.0)""",
         {"columns": {"estimate": "Gain (95% CI)"}, "rows": [4, 5]},
     ),
+    "a row for each arm": (
+        """
+        Factor|Effect (95% CI)
+        Male|
+        ~Placebo|0 (reference)
+        ~Drug|4.0 (2.0 to 6.0)
+        Female|
+        ~Placebo|0 (reference)
+        ~Drug|6.0 [4.0, 8.0]; <0.001""",
+        {"rows": [4, 7]},
+    ),
     "ragged rows": (
         """
         Subgroup|Change|Noise
@@ -263,7 +274,9 @@ def test_a_level_with_no_estimate_does_not_make_a_cross():
 
 def test_a_picked_yes_is_not_taken_for_another_variables():
     table = "Subgroup|Effect\nSex|\nMale|4 (2 to 6)\nFemale|6 (4 to 8)\nSmoker|\nYes|1 (0 to 2)\nNo|1 (0 to 2)"
-    assert_margins(fitted(table, trial(ages=("Yes", "No")), rows="3-7"), PLAIN)
+    with pytest.raises(ct.InputError, match="under 'Smoker' have the levels of the trial's 'Age'"):
+        fitted(table, trial(ages=("Yes", "No")), rows="3-7")
+    assert_margins(fitted(table, rows="3-7"), PLAIN)
 
 
 def test_a_heading_under_another_name_is_refused_and_renamed():
@@ -365,6 +378,7 @@ def test_means(table, options):
         ("|A, mean (SD)|B, mean (SD)\nMale|6.0 (3.0)|2.0 (4.0)", "an SD and n"),
         ("|A, median (IQR)|B, median (IQR)\nMale|6 (4–8)|2 (1–3)", "medians or ranges"),
         ("|A|B\nMale|6 (4–8)|2 (1–3)", "medians or ranges"),
+        ("|A, %|B, %\nMale|80 (24)|70 (20)\nValues are mean (SD)", "an SD and n"),
         ("|A|B\nMale|30/20|2/20", "30 of 20 cannot be"),
         ("|A, n (%)|B, n (%)\nMale|0 (0)|2 (10)", "how many people"),
         ("|A|B\nMale|3/20|some", "'some' cannot be read"),
@@ -492,6 +506,11 @@ def test_ratios_are_read_and_never_pass_as_differences(heading, measure):
     for options in ({}, {"columns": {"estimate": 2}}, {"measure": "difference"}, {"scale": 0.01}):
         with pytest.raises(ct.InputError, match="ratio"):
             fitted(table, trial("risk"), **options)
+
+
+def test_median_survival_does_not_turn_a_hazard_ratio_round():
+    table = "|Drug, months|Placebo, months|HR\nMale|10|5|0.50 (0.25–1.00)\nFemale|10|8|0.80 (0.40–1.60)"
+    assert_margins(fitted(table, trial("hazard_ratio")), HALVED)
 
 
 def test_a_ratio_that_its_heading_does_not_name():

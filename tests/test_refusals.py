@@ -19,7 +19,10 @@ from cate_tutorial.settings import Settings, flags
 from cate_tutorial.spelling import spelled
 
 pytestmark = pytest.mark.filterwarnings("ignore::cate_tutorial.DataWarning")
-TWO = "Subgroup\tPain, difference\tSleep <b>difference</b>\nFemale\t-9 (-11 to -7)\t1 (0 to 2)\nMale\t-6 (-8 to -4)\t1 (0 to 2)"
+TWO = tabbed("""
+    Subgroup|Pain, difference|Sleep <b>difference</b>
+    Female|-9 (-11 to -7)|1 (0 to 2)
+    Male|-6 (-8 to -4)|1 (0 to 2)""")
 
 
 def refusal(table, **options):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -60,7 +60,10 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
     matched: list[Matched] = []
     unused: dict[str, list[tuple[str, Margin]]] = {}
     unmatched: list[tuple[Margin, InputError]] = []
-    loose = []
+    # Picked rows that all end in one label, such as an outcome, are told apart by those above it.
+    last = {key(bare(margin.who[-1][1])) if margin.who and margin.picked else "" for margin in external.margins}
+    loose = [external.margins[0].who[-1][1]] if len(last) == 1 < len(external.margins) and all(last) else []
+    loose = [label for label in loose if not words.anywhere(label) and not _ANYONES.fullmatch(key(label))]
     for margin in external.margins:
         if margin.unlabelled and trial.doubtful:
             raise InputError(
@@ -69,7 +72,9 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
                 f"Write that level, or 'Overall'. {PANDAS_HINT}"
             )
         try:
-            if found := _resolve(words, margin, external):
+            if loose and (outer := _above(words, (*margin.above, *(label for _, label in margin.who[:-1])))):
+                matched.append(_matched(words, margin, outer))
+            elif found := _resolve(words, margin, external):
                 matched.append(found)
             else:
                 name, label = next(pair for pair in margin.who if pair[0] and not words.variable(pair[0]))
@@ -82,18 +87,14 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
         taken = [_by_levels(words, margin) for _, margin in rows]
         variables = {(found.margin.study, v) for found in taken if found for v in found.levels}
         # A column whose labels are the levels of two variables is not itself a variable.
-        proved = (
-            all(taken)
-            and len(variables) > 1
-            and len(rows) + sum(not m.who for m in external.margins) == len(external.margins)
-        )
+        whole = len(rows) == sum(bool(margin.who) for margin in external.margins)
+        proved = whole and all(taken) and len(variables) > 1
         if (rows[0][1].picked or proved) and any(taken) and not (variables & named and len(variables) == 1):
-            matched += filter(None, taken)
-            unmatched += [
-                (m, _no_level(words, m, label, trial.by))
-                for (label, m), one in zip(rows, taken, strict=True)
-                if not one
-            ]
+            for (label, margin), found in zip(rows, taken, strict=True):
+                if found:
+                    matched.append(found)
+                else:
+                    unmatched.append((margin, _no_level(words, margin, label, trial.by)))
             loose.append(name)
             del unused[name]
     order = {id(margin): i for i, margin in enumerate(external.margins)}
@@ -111,14 +112,14 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
         )
     _check_distinct(matched)
     notes = [note("set_aside", variables=list(unused))] if unused else []
-    notes += [note("by_levels_alone", headings=loose)] if loose else []
+    notes += [note("by_levels_alone", labels=loose)] if loose else []
     uncovered = [name for name in trial.by if not any(name in found.levels for found in matched)]
     return matched, notes + _misnamed(words, unused, uncovered)
 
 
 def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched | None:
     """None if the margin is for a variable that the trial does not use."""
-    outer, inner = _above(words, margin), Levels()
+    outer, inner = _above(words, margin.above), Levels()
     for name, label in margin.who:
         variable = words.variable(name) if name else None
         free = not name or means_everyone(name) or (_is_level(words, name) and bool(outer))
@@ -140,13 +141,13 @@ def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched |
         inner |= {
             v: levels for v, levels in ways[0].items() if not means_everyone(label) or key(label) in words.known[v]
         }
-    if inner and outer.keys() - inner.keys() and not margin.picked:
-        # A level with no estimate looks like a heading. In a true cross, the inner labels come again.
-        if sum(key(bare(m.who[-1][1])) == key(bare(margin.who[-1][1])) for m in external.margins if m.who) < 2:
-            raise InputError(
-                f"{margin.place}: {margin.who[-1][1]!r} may or may not lie within {margin.above[-1]!r}. "
-                f"If it does, pick the row with {option('rows')}."
-            )
+    # A level with no estimate looks like a heading. In a true cross, the inner labels come again.
+    alike = (one for one in external.margins if one.who and key(bare(one.who[-1][1])) == key(bare(label)))
+    if inner and outer.keys() - inner.keys() and not margin.picked and len(list(alike)) < 2:
+        raise InputError(
+            f"{margin.place}: {label!r} may or may not lie within {margin.above[-1]!r}. "
+            f"If it does, pick the row with {option('rows')}."
+        )
     return _matched(words, margin, outer | inner)
 
 
@@ -154,10 +155,10 @@ def _is_level(words: Vocabulary, label: str) -> bool:
     return not means_everyone(label) and len(words.anywhere(label)) == 1
 
 
-def _above(words: Vocabulary, margin: Margin) -> Levels:
+def _above(words: Vocabulary, labels: Sequence[str]) -> Levels:
     """The levels that a row stands under."""
     found = Levels()
-    for name, label in pairwise(("", *margin.above)):
+    for name, label in pairwise(("", *labels)):
         if words.variable(label) or means_everyone(label):
             continue
         if (variable := words.variable(name)) and (levels := words.levels(variable, label)):
@@ -170,7 +171,7 @@ def _above(words: Vocabulary, margin: Margin) -> Levels:
 def _by_levels(words: Vocabulary, margin: Margin) -> Matched | None:
     """A margin by its labels alone, the outer ones as if they were headings, if the last can only be one level."""
     *outer, last = (label for _, label in margin.who)
-    nested = _above(words, replace(margin, above=(*margin.above, *outer)))
+    nested = _above(words, (*margin.above, *outer))
     variable = words.variable(margin.who[-1][0]) or (words.variable(outer[-1]) if outer else None)
     if any(_ANYONES.fullmatch(key(label)) for name, label in margin.who[:-1] if not words.variable(name)):
         return None
@@ -245,17 +246,19 @@ def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]],
                 f"{rows[0][1].place}: the trial has no variable {name!r}. Did you mean {alike!r}? "
                 f"Correct it, match it with {option('rename')}, or leave it out with {option('skip')}."
             )
-        sure = [v for v in uncovered if v in fitting and not any(_ANYONES.fullmatch(key(label)) for label, _ in rows)]
-        if sure and not any(name in margin.printed for _, margin in rows) and rows[0][1].above:
-            raise rows[0][1].refusal(
-                f"{rows[0][1].place}: the rows under {name!r} have the levels of the trial's {sure[0]!r}. "
+        guesses = (v for v in uncovered if v in fitting or v == alike or name_key(v) in name_key(name).split())
+        if not (guess := next(guesses, None)):
+            continue
+        label, first = rows[0]
+        # A heading row is the journal's name for a variable, where a column of variables is the user's own.
+        headed = first.above and name not in first.printed and not _ANYONES.fullmatch(key(label))
+        if guess in fitting and (first.picked or headed):
+            raise first.refusal(
+                f"{first.place}: the rows under {name!r} have the levels of the trial's {guess!r}. "
                 f"Match the two with {option('rename')}, or leave them out with {option('skip')}.",
-                rename={name: sure[0]},
+                rename={name: guess},
             )
-        if guess := next(
-            (v for v in uncovered if v in fitting or v == alike or name_key(v) in name_key(name).split()), None
-        ):
-            warnings.append(warning("maybe_misnamed", theirs=name, ours=guess))
+        warnings.append(warning("maybe_misnamed", theirs=name, ours=guess))
     if unused and uncovered and not warnings:
         return [warning("uncovered_and_set_aside", ours=uncovered, theirs=list(unused))]
     return warnings

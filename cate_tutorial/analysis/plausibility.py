@@ -30,7 +30,9 @@ def reversed_headings(trial: Trial, external: External) -> list[Note]:
     treated = rf"(?!{own[1]}\b)(?:{own[0]}|{active})\b"
     control = rf"(?!{own[0]}\b)(?:{own[1]}|{idle})\b"
     arm = r"(?: (?:group|arm))?"
-    stated = rf"\b{control}{arm}(?: minus | over {treated}| ?/ ?{treated}|-(?!treated\b(?!\)|$| ?\()){treated})|\({control}-(?!controlled|adjusted|corrected|subtracted|treated)[^()]*\)"
+    # 'placebo-treated patients' and 'placebo-adjusted' subtract nothing.
+    dashed = rf"-(?!treated \w){treated}|-(?!controlled|adjusted|corrected|subtracted|treated)[\w ]+\)"
+    stated = rf"\b{control}{arm}(?: minus | over {treated}| ?/ ?{treated}|{dashed})"
     hinted = rf"\b{control}{arm} (?:vs\.?|versus|compared (?:with|to)) "
     forwards = rf"(?: minus | vs\.? | versus | over |\b{treated}{arm} ?[-/] ?){control}"
 
@@ -48,16 +50,18 @@ def reversed_headings(trial: Trial, external: External) -> list[Note]:
             if is_control(first) > is_control(second) or is_treated(second) > is_treated(first):
                 evidence = f"its estimates are those of {trial.measure.compare(repr(first), repr(second))}"
         elif not re.search(forwards, heading):
-            if re.search(rf"{stated}|{hinted}|risk reduction", heading):
+            reduction = "risk reduction" in heading or ("ARR" in margin.heading and margin.measure == "difference")
+            if reduction or re.search(f"{stated}|{hinted}", heading):
                 evidence = f"the heading says {margin.heading!r}"
             elif said := next((aside for aside in margin.asides if re.search(stated, key(aside))), ""):
                 evidence = f"its title or footnote says {said[:200]!r}"
             elif said := next((aside for aside in margin.asides if re.search(hinted, key(aside))), ""):
                 notes.append(warning("reversed_caption", caption=said[:200]))
         if evidence:
+            compare = trial.measure.compare
             raise margin.refusal(
-                f"The table from {margin.study} reads as {trial.measure.compare('control', 'treated')}: {evidence}. "
-                f"The method needs {trial.measure.compare('treated', 'control')}. If that is so, set {option('flip_sign')}.",
+                f"The table from {margin.study} reads as {compare('control', 'treated')}: {evidence}. The method needs "
+                f"{compare('treated', 'control')}. To turn it round, set {option('flip_sign')}.",
                 flip_sign=True,
             )
     return notes

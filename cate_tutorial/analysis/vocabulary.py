@@ -8,10 +8,11 @@ from typing import Any
 from cate_tutorial.analysis import ranges
 from cate_tutorial.errors import InputError, quoted, suggest
 from cate_tutorial.reading.labels import key, means_everyone, name_key, text, without_aside
-from cate_tutorial.reading.published.cells import bare, spellings
+from cate_tutorial.reading.published.cells import spellings
 from cate_tutorial.trial import Trial
 
 _OR = re.compile(r"\s*(?:,? (?:and/or|or|and) |[|+,;/&])\s*", re.IGNORECASE)
+_UNITS = re.compile(r", (y|yrs?|years?|months?|weeks?|days?|kg|cm|mm ?Hg|%|n|no\.|\S+/\S+)$")
 _AND = re.compile(r",? (?:and|with|&|×|x) |\s*[,;:/&×]\s*|\s+")
 
 
@@ -31,7 +32,8 @@ class Vocabulary:
 
     def variable(self, name: str) -> str | None:
         """The trial's name for a variable, if it uses that variable."""
-        names = [*spellings(text(name)), without_aside(bare(text(name)))]
+        names = spellings(text(name))
+        names += [_UNITS.sub("", without_aside(one)) for one in names]
         return next(filter(None, (self.variables.get(name_key(one)) for one in names)), None)
 
     def levels(self, variable: str, label: str) -> frozenset[str] | None:

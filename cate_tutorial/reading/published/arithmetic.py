@@ -31,6 +31,7 @@ class Account:
     second: str
     misfit: float
     sure: bool  # whether the two columns can only be arms' outcomes
+    counted: bool  # and whether they hold events
 
     @property
     def fits(self) -> bool:
@@ -49,10 +50,10 @@ def _accounts(
     for group in groups[:8]:
         with suppress(InputError):  # columns that were not asked for may hold anything
             rows = list(arms.read(table, group, list(printed), style).values())
-            heading = group[0].heading
-            shares = all("percent" in arm or "events" in arm for arm in rows if arm)
-            sure = all(arm.keys() >= {"events", "n"} or arm.keys() & {"sd", "se", "low"} for arm in rows if arm)
-            sure &= not headers.mentions("baseline|median|total|all|overall", heading)
+            heading = arms.name(group)
+            shares = all(arm.keys() & {"percent", "events"} for arm in rows if arm)
+            sure = all(arm.keys() >= {"events", "n"} or arm.keys() & {"sd", "se", "low", "time"} for arm in rows if arm)
+            sure &= not headers.mentions("baseline|median|survival|total|all|overall", heading)
             found.append((heading, np.array([arms.value(arm) for arm in rows]), shares, sure))
     estimate, leeway = np.array(list(printed.values())).T
     ways = []
@@ -65,7 +66,8 @@ def _accounts(
             for kind, worked in kinds.items():
                 gaps = ((worked - estimate) / leeway)[np.isfinite(worked)]
                 if len(gaps) > len(estimate) / 2:
-                    ways.append(Account(kind, first, second, float(np.sqrt(np.mean(gaps**2))), sure and also_sure))
+                    misfit = float(np.sqrt(np.mean(gaps**2)))
+                    ways.append(Account(kind, first, second, misfit, sure and also_sure, shares and also_shares))
     return sorted(ways, key=lambda way: way.misfit)
 
 
@@ -84,16 +86,13 @@ def checked(
         return {}
     ways = _accounts(selection.table, groups, printed, selection.style)
     fitting = [way for way in ways if way.kind.endswith("ratio") == (measure.least == 0)]
+    if measure.least == 0:  # a hazard ratio runs against the median survival, and against the share who survive
+        fitting = [way for way in fitting if way.sure and way.counted]
     if not fitting:
         return {}
     best = fitting[0]
-    if (
-        measure.least < 0
-        and not request.measure
-        and ways[0].beats(best)
-        and not best.fits
-        and (ways[0].sure or len(printed) > 2)
-    ):
+    closely = ways[0].misfit < 0.5 and (ways[0].sure or len(printed) > 2)
+    if measure.least < 0 and not request.measure and not best.fits and closely:
         raise grid.refusal(
             f"{grid.name}, {own} is not the difference between {ways[0].first!r} and {ways[0].second!r}, but agrees "
             f"with their {MEASURES[ways[0].kind].word}. Say what it holds.",
@@ -112,7 +111,7 @@ def checked(
         return {}
     shown: dict[str, Any] = {}
     if all(best.beats(way) for way in fitting if (way.first, way.second) == (best.second, best.first)):
-        pointed = [group[0].heading for group in groups] if selection.chosen.get("treated") else []
+        pointed = [arms.name(group) for group in groups] if selection.chosen.get("treated") else []
         names = dict(zip(pointed, ("the treated arm", "the control arm"), strict=False))
         shown["compared"] = names.get(best.first, best.first), names.get(best.second, best.second)
         selection.remark(

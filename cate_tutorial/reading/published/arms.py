@@ -39,14 +39,20 @@ _LONE = {
 def groups(columns: Sequence[Column]) -> list[list[Column]]:
     """Runs of columns that could each hold one arm."""
 
-    def name(column: Column) -> object:
+    def owner(column: Column) -> object:
         if len(column.parts) > 1 and _STATISTIC.fullmatch(headers.words(column.parts[-1])):
             return column.parts[:-1]
         return column.parts or column.at
 
     usable = [one for one in columns if one.form and one.role not in ("estimate", "p_value", "other", *headers.LABELS)]
-    runs = (list(run) for _, run in groupby(usable, name))
+    runs = (list(run) for _, run in groupby(usable, owner))
     return [run for run in runs if any(one.role in ("unknown", "mean") or one.form[1:] for one in run)]
+
+
+def name(columns: Sequence[Column]) -> str:
+    """What an arm's columns share of their headings."""
+    shared = [part for part in columns[0].parts if all(part in one.parts for one in columns)]
+    return " ".join(shared) or columns[0].heading or str(columns[0])
 
 
 def read(table: Parts, columns: Sequence[Column], rows: Sequence[int], style: numbers.Style) -> dict[int, Arm]:
@@ -63,6 +69,8 @@ def read(table: Parts, columns: Sequence[Column], rows: Sequence[int], style: nu
             arm = found[row]
             if name in ("n", "count") and "events" not in arm and arm.keys() & {"n", "count"}:
                 arm["events"], arm["n"] = sorted((value, arm.pop("n", arm.pop("count", 0))))
+            elif name == "mean" and name in arm:
+                raise InputError(f"{table.grid.name}, row {row}: an arm's columns hold two means. Point at one.")
             elif name:
                 arm[name] = value
     for arm in found.values():
@@ -93,7 +101,9 @@ def _names(shape: str, values: numbers.Numbers, column: Column, asides: Sequence
     if "±" not in shape and not spreads(heading):
         if shape == "%(#)" or re.search(r"% ?\([nN]", heading):
             return ["percent", "n" if "(N" in heading else "events"]
-        said = headers.mentions_percent(heading) or re.search(r"(n|no\.?|numbers?) ?\((%|perc)", " ".join(asides))
+        tally = r"(?i)\b(n|no\.?|numbers?)\b[^()]{0,30}\((%|perc)"
+        hinted = headers.mentions_percent(heading) or re.search(tally, " ".join(asides))
+        said = re.search(tally, heading) or (hinted and not headers.mentions(f"{_SD}|{headers.ERROR}", *asides))
         if not values[0] % 1 and (shape == "#(%)" or said) and not headers.mentions("mean", heading):
             return ["events", "percent"]
     return ["mean", spreads(heading) or "spread", "n"]
@@ -115,7 +125,9 @@ def value(arm: Arm) -> float:
 def counts(arm: Arm, place: str) -> tuple[float, float, float] | None:
     """People, events and person-time (NaN if none), where the arm gives them. A percentage supplies a missing one."""
     n, events, share = arm.get("n"), arm.get("events"), arm.get("percent")
-    if events is not None and arm.get("time", 0) > 0 <= events:
+    if arm.keys() & {"sd", "se", "spread"}:
+        return None
+    if events is not None and events >= 0 and arm.get("time", 0) > 0:
         return n or max(events, 2), events, arm["time"]
     if events is None and n and share is not None and "low" not in arm:
         events = round(n * share / 100)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from cate_tutorial.errors import quoted
 from cate_tutorial.method.measures import MEASURES, Measure
 from cate_tutorial.notes import note
-from cate_tutorial.reading.labels import text
 from cate_tutorial.reading.published import arms, columns, headers
 from cate_tutorial.reading.published.columns import Chosen, Column
 from cate_tutorial.reading.published.grids import Parts
@@ -23,13 +22,12 @@ def rows(table: Parts, request: TableRequest) -> list[int]:
     picked = [row for row in picked if row in table.body]
     for row in picked:
         # Between tabs an extra cell is only ragged, but elsewhere it means that a cell was cut in two.
-        if delimiter and any(map(text, table.body[row][table.headed :])):
-            if delimiter != "\t" or not request.columns:
-                raise grid.refusal(
-                    f"{grid.name}, row {row} has {len(grid.rows[row])} cells, but the header has {table.headed}. "
-                    f"Give each column a heading, and put quotation marks around any cell that holds {delimiter!r}.",
-                    row,
-                )
+        if delimiter and any(table.body[row][table.headed :]) and (delimiter != "\t" or not request.columns):
+            raise grid.refusal(
+                f"{grid.name}, row {row} has {len(grid.rows[row])} cells, but the header has {table.headed}. "
+                f"Give each column a heading, and put quotation marks around any cell that holds {delimiter!r}.",
+                row,
+            )
     return picked
 
 
@@ -87,15 +85,17 @@ def measure(table: Parts, column: Column, request: TableRequest, could_be_ratios
     headed = next(filter(None, map(headers.ratio, reversed(column.parts))), "")
     plain = headers.mentions(r"differences?\w?|diff|md|rd|minus", column.heading) and not headed
     named = headers.ratios_named(table.asides)
+    if headers.mentions("relative (risk )?reduction|rrr|vaccine efficacy", column.heading):
+        raise grid.refusal(f"{grid.name}, {column} is one minus a ratio. Point at the ratios, or at each arm's counts.")
     if request.measure:
         # 'Relative risk' is also used of rates and hazards.
         loose = headed == "ratio" or (headed == "risk_ratio" and not re.search("risk.?ratio", column.heading, re.I))
-        if request.measure != "difference" if plain else headed not in ("", request.measure):
-            if not loose or request.measure == "difference":
-                raise grid.refusal(
-                    f"{grid.name}, {column} is headed as {MEASURES[headed or 'difference'].plural if headed != 'ratio' else 'ratios'}, "
-                    f"but {option('measure')} is {request.measure!r}. Leave it out, or point at another column."
-                )
+        said = "difference" if plain else headed
+        if said not in ("", request.measure) and not (loose and request.measure != "difference"):
+            raise grid.refusal(
+                f"{grid.name}, {column} is headed as {said.replace('_', ' ')}s, but {option('measure')} is "
+                f"{request.measure!r}. Leave it out, or point at another column."
+            )
         return MEASURES[request.measure]
     if headed == "risk_ratio" and not headers.ratios_named([column.heading]) and named == ["rate_ratio"]:
         headed = "rate_ratio"

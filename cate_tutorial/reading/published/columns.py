@@ -69,7 +69,7 @@ def _role(parts: tuple[str, ...], shape: str) -> str:
     if shape in ("~", "(~)") and headers.mentions(headers.INTERVAL, *parts):
         return "limits"
     if "p_value" in roles[:2]:
-        return "p_value"
+        return "estimate" if "(~)" in shape and headers.mentions(headers.EFFECT, *parts) else "p_value"
     if "limits" in roles and roles[0] not in BESIDE and shape == "#":
         return "limits"
     if "estimate" in roles and (roles[0] in ("unknown", "mean") or (roles[0] == "limits" and "(" in shape)):
@@ -98,9 +98,6 @@ def pointed(table: Parts, columns: list[Column], named: Mapping[str, Any]) -> Ch
     for role, names in named.items():
         choose(f"A key of {option('columns')}", role, SETTABLE)
         chosen[role] = [one for name in as_list(names) if text(name) for one in find(name)]
-        if len(chosen[role]) > 1 and len({one.parts for one in chosen[role]}) == 1 and role not in ARMS:
-            if role != "limits" and not any(one.role == "estimate" for one in chosen[role][1:]):
-                chosen[role] = chosen[role][:1]  # a heading that spans its own interval
     if len(chosen.get("limits", ())) == 2:
         chosen["conf_low"], chosen["conf_high"] = ([one] for one in chosen.pop("limits"))
     if len(several := chosen.get("estimate", [])) > 1 and [one.role for one in several].count("estimate") == 1:
@@ -108,8 +105,9 @@ def pointed(table: Parts, columns: list[Column], named: Mapping[str, Any]) -> Ch
     for role, found in chosen.items():
         if len(found) > 1 and role not in ARMS:
             raise _several(table, columns, role, found)
-    taken = [one.at for found in chosen.values() for one in found]
-    if len(taken) > len(set(taken)):
+    # Arms of one size may share the column that gives it.
+    taken = [one.at for role, found in chosen.items() for one in found if role not in ARMS or one.role != "count"]
+    if len(taken) > len(set(taken)) or (chosen.get("treated") and chosen["treated"] == chosen.get("control")):
         raise table.grid.refusal(f"{option('columns')} gives one column two roles. Give it one.")
     if bool(chosen.get("treated")) != bool(chosen.get("control")):
         raise table.grid.refusal(f"{option('columns')} names one arm. Name both 'treated' and 'control'.")
@@ -163,13 +161,13 @@ def beside(table: Parts, columns: list[Column], chosen: Chosen, free: list[Colum
         return {}
     others = [one.at for one in free if one.role in ("estimate", "mean") or (one.role == "unknown" and one.form)]
     end = min((at for at in others if at > own.at), default=len(columns))
-    found = {}
+    found: Chosen = {}
     for role in ("conf_low", "conf_high") if chosen.get("conf_low") or chosen.get("conf_high") else BESIDE:
         rivals = [one for one in free if one.role == role]
         near = [one for one in rivals if own.at < one.at < end]
         # Farther off, a column may belong to an arm or to another estimate.
         alone = len(rivals) == 1 and not any(columns[at].role != "unknown" for at in others)
-        if role == "p_value" and (found or own.form not in ("#", "%")):
+        if role == "p_value" and (found or not near or own.form not in ("#", "%")):
             continue
         if role not in chosen and (near or alone):
             found[role] = only(table, columns, role, near or rivals)

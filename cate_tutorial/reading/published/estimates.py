@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.external import Margin
@@ -16,98 +17,87 @@ from cate_tutorial.reading.published.columns import BESIDE, Column
 from cate_tutorial.reading.published.selection import Selection
 from cate_tutorial.spelling import example
 
+Values = dict[int, dict[str, numbers.Numbers]]  # by row and role
 _CURE = (
     "Write a plain number, or an estimate with its interval as in -1.2 (-2.0 to -0.4). "
     "If a standard error follows the estimate, head the column 'Estimate (SE)'."
 )
+_LOGGED = r"(log|ln) ?(a?hr|a?or|a?rr|irr|odds|hazard|risk|rate|relative)"
 
 
 def from_estimates(selection: Selection, margins: list[Margin]) -> list[Margin]:
-    table, request, name = selection.table, selection.request, selection.table.grid.name
+    """Fill in each margin's estimate, standard error and measure."""
+    table = selection.table
     used = {role: found[0] for role in ("estimate", *BESIDE) if (found := selection.chosen.get(role))}
     own = used["estimate"]
-    said = arms.spreads(own.heading) or request.spread or arms.spreads(*table.asides)
-    with_error = said == "se" and own.form in ("#(#)", "#±#", "%(%)", "%(#)", "%±%")
-    readers: dict[str, numbers.Reader] = {
-        "estimate": numbers.estimate_with_error if with_error else numbers.estimate,
-        "limits": numbers.limits,
-    }
-    cells = {}
+    values = _numbers(selection, used, margins)
+    step = uncertainty.last_digit(
+        [x for row in values.values() for role in row.keys() - {"p_value"} for x in row[role]]
+    )
+    measure = choosing.measure(table, own, selection.request, uncertainty.could_be_ratios(values.values(), step))
+    logged = measure.least == 0 and headers.mentions(
+        _LOGGED if headers.ratio(own.heading) else f"{_LOGGED}|coef|coefficient|beta", own.heading
+    )
+    if measure.least == 0 and not logged:
+        _check_ratio_errors(selection, used, values)
+    if "p_value" in used:
+        _check_p_values(selection, used["p_value"], margins, values)
+    intervals = used.keys() - {"std_error", "variance", "p_value"}
+    stated = {headers.stated_level(part, role) for role in intervals for part in used[role].parts}
+    level = selection.level(stated | uncertainty.levels_in(margin.printed for margin in margins))
+    in_percent = any(numbers.in_percent(table.body[row][own.at]) for row in values)
+    said: dict[str, Any] = {"heading": own.heading, "asides": tuple(table.asides), "measure": measure.name}
+    said |= {"percent": in_percent or headers.mentions_percent(own.heading)}
+    # The arms come first: they can show that an interval is lopsided because it is a ratio's.
+    shown = {} if logged else arithmetic.checked(selection, own, measure, values, step)
+
+    def worked(margin: Margin) -> Margin:
+        scale = Measure() if logged else measure
+        estimate, error, doubts = uncertainty.effect(values[margin.row], margin.place, level, step, scale)
+        selection.remark(*doubts)
+        return replace(margin, estimate=estimate, std_error=error, **said | shown)
+
+    margins = selection.each(margins, worked)
+    lacking = all(math.isnan(margin.std_error) for margin in margins)
+    roles = ("unknown", "estimate", *BESIDE) if lacking else ("unknown", "estimate")
+    if unread := [one.heading for one in selection.free if one.role in roles and one.parts]:
+        facts = {"file": table.grid.name, "columns": unread}
+        selection.remark(warning("errors_not_found", **facts) if lacking else note("unused_columns", **facts))
+    return margins
+
+
+def _numbers(selection: Selection, used: dict[str, Column], margins: list[Margin]) -> Values:
+    table, own = selection.table, used["estimate"]
+    spread = selection.request.spread or arms.spreads(own.heading) or arms.spreads(*table.asides)
+    readers: dict[str, numbers.Reader] = dict.fromkeys(used, numbers.number)
+    readers["limits"] = numbers.limits
+    # '2 (1,5)' could be either, so under a heading that names a standard error it is one.
+    with_error = spread == "se" and (own.form.replace("%", "#") in ("#(#)", "#±#") or arms.spreads(own.heading))
+    readers["estimate"] = numbers.estimate_with_error if with_error else numbers.estimate
+    cells, places = {}, []
 
     def gather(margin: Margin) -> None:
         for role, column in used.items():
             cell = figure(table.body[margin.row][column.at])
-            if given(cell) and numbers.readable(cell, readers.get(role, numbers.number)):
+            place = f"{margin.place}, column {column.heading or column.at + 1!r}"
+            if given(cell) and numbers.readable(cell, readers[role]):
                 cells[margin.row, role] = cell
+                places.append(place)
             elif given(cell) and role != "p_value":  # '<0.001' and 'NS' say too little
-                raise InputError(
-                    f"{margin.place}, column {column.heading or column.at + 1!r}: {text(cell)[:120]!r} cannot be read as a number. {_CURE}"
-                )
+                raise InputError(f"{place}: {text(cell)[:120]!r} cannot be read as a number. {_CURE}")
 
     selection.each(margins, gather)
-    places = list(cells)
     parsed, doubts = numbers.parse(
-        list(cells.values()),
-        [readers.get(role, numbers.number) for _, role in places],
-        lambda k: f"{name}, row {places[k][0]}, column {used[places[k][1]].heading!r}",
-        selection.style,
+        list(cells.values()), [readers[role] for _, role in cells], places.__getitem__, selection.style
     )
     selection.remark(*doubts)
-    values: dict[int, dict[str, numbers.Numbers]] = {margin.row: {} for margin in margins}
-    for (row, role), found in zip(places, parsed, strict=True):
+    values: Values = {margin.row: {} for margin in margins}
+    for (row, role), found in zip(cells, parsed, strict=True):
         values[row][role] = found
-    step = uncertainty.last_digit(
-        [x for (_, role), found in zip(places, parsed, strict=True) if role != "p_value" for x in found]
-    )
-    measure = choosing.measure(table, own, request, uncertainty.could_be_ratios(values.values(), step))
-    logged = headers.mentions(r"(log|ln)( ?(a?hr|a?or|a?rr|irr|odds|hazard|risk|rate|relative))", own.heading) or (
-        headers.mentions("coef|beta", own.heading) and not headers.ratio(own.heading)
-    )
-    scale = Measure() if logged else measure
-    if scale.least == 0:
-        _check_ratio_errors(selection, used, values)
-    if "p_value" in used:
-        _check_p_values(selection, used["p_value"], margins, values)
-    intervals = [
-        (part, role)
-        for role in ("estimate", "limits", "conf_low", "conf_high")
-        if role in used
-        for part in used[role].parts
-    ]
-    level = selection.level({headers.stated_level(*one) for one in intervals} | uncertainty.levels_in(cells.values()))
-    percent = headers.mentions_percent(own.heading) or any(
-        numbers.in_percent(table.body[m.row][own.at]) for m in margins
-    )
-
-    def worked(margin: Margin) -> Margin:
-        estimate, error, doubts = uncertainty.effect(values[margin.row], margin.place, level, step, scale)
-        selection.remark(*doubts)
-        return replace(
-            margin,
-            estimate=estimate,
-            std_error=error,
-            measure=measure.name,
-            percent=percent,
-            heading=own.heading,
-            asides=tuple(table.asides),
-        )
-
-    # The arms come first: they can show that an interval is lopsided because it is a ratio's.
-    found_out = {} if logged else arithmetic.checked(selection, own, measure, values, step)
-    margins = [replace(margin, **found_out) for margin in selection.each(margins, worked)]
-    if unread := [
-        one.heading for one in selection.free if one.role in ("unknown", "estimate", "p_value") and one.parts
-    ]:
-        if all(math.isnan(margin.std_error) for margin in margins):
-            selection.remark(warning("errors_not_found", file=name, columns=unread))
-        elif unread := [one.heading for one in selection.free if one.role in ("unknown", "estimate") and one.parts]:
-            selection.remark(note("unused_columns", file=name, columns=unread))
-    return margins
+    return values
 
 
-def _check_ratio_errors(
-    selection: Selection, used: dict[str, Column], values: dict[int, dict[str, numbers.Numbers]]
-) -> None:
+def _check_ratio_errors(selection: Selection, used: dict[str, Column], values: Values) -> None:
     """A ratio's standard error may be its log's or its own, so the interval is used where there is one."""
     column, grid = used.get("std_error"), selection.table.grid
     if column and ("std_error" in selection.request.columns or re.search("log|ln", key(column.heading))):
@@ -124,9 +114,7 @@ def _check_ratio_errors(
             )
 
 
-def _check_p_values(
-    selection: Selection, column: Column, margins: list[Margin], values: dict[int, dict[str, numbers.Numbers]]
-) -> None:
+def _check_p_values(selection: Selection, column: Column, margins: list[Margin], values: Values) -> None:
     """A p-value gives a standard error only if it tests that row's own effect."""
     table, grid = selection.table, selection.table.grid
     if re.search(headers.INTERACTION, headers.words(column.heading)):
@@ -146,9 +134,7 @@ def _check_p_values(
             f"tests each row's own effect, point at it. If not, set {example(columns={'p_value': []})}.",
             columns={"p_value": column.at + 1},
         )
-    exact = any("p_value" in found for found in values.values())
-    selection.remark(
-        (note if exact else warning)(
-            "from_p_values" if exact else "inexact_p_values", file=grid.name, column=str(column)
-        )
-    )
+    if any("p_value" in found for found in values.values()):
+        selection.remark(note("from_p_values", file=grid.name, column=str(column)))
+    else:
+        selection.remark(warning("inexact_p_values", file=grid.name, column=str(column)))

@@ -142,9 +142,9 @@ def _header(rows: list[Sequence[Any]], score: Score, delimiter: str) -> tuple[in
         start -= 1
     while stop < len(rows) and continues(rows[stop]):
         corner = text(rows[stop][0])
-        if corner and corner != text(rows[stop - 1][0]) and headers.role(corner) not in headers.LABELS:
-            if text(rows[stop - 1][0]) and score(rows[stop]) < 3:
-                break
+        new = corner and text(rows[stop - 1][0]) not in ("", corner) and headers.role(corner) not in headers.LABELS
+        if new and score(rows[stop]) < 3:
+            break
         stop += 1
     return start, stop
 

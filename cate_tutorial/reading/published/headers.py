@@ -8,11 +8,14 @@ from typing import Any
 from cate_tutorial.reading.labels import key, text
 
 LABELS = ("variable", "level", "label")
-CONTROL = r"placebo|controls?|comparator|sham|(usual|standard|routine)( of)? care|no (treatment|intervention)|untreated"
+CONTROL = (
+    r"placebo|controls?|comparator|sham|vehicle|untreated|wait(ing)?[ -]?list|no (treatment|intervention)"
+    r"|(usual|standard|routine|conventional)( of)? (care|treatment|therapy|group|arm)"
+)
 INTERACTION = r"interact|heterogen|homogen|\bp ?int|trend|(between|across) (levels|strata|sub ?groups)"
 ERROR = r"se|s e|sem|sei|sete|bse|stderr|stderror|std err(or)?|standard errors?"
 INTERVAL = r"ci|c i|cl|cri|conf int|confidence( intervals?| limits)?"
-_EFFECT = r"(estimate|effect|difference)[a-s\d]?|estimated|est|diff|coef|coefficient|beta|md|rd|ate|cate|etd|yi|te"
+EFFECT = r"(estimate|effect|difference)[a-s\d]?|estimated|est|diff|coef|coefficient|beta|md|rd|arr|ate|cate|etd|yi|te"
 _NOT_AN_ARM = r"(?!.*\b(dose|group|arm)\b)"
 # The first pattern that matches the whole heading decides.
 _ROLES = {
@@ -26,9 +29,9 @@ _ROLES = {
     "count": r"(n|no|number)( .*)?|.*\b(patients|participants|subjects|events)|count|total|size|sample size",
     "conf_low": rf"{_NOT_AN_ARM}.*\b(low|lower|lo|lwr|lcl|lci|ll|lb|lowercl|min95)\b.*|0 0\d+|[0-5]( \d+)? %",
     "conf_high": rf"{_NOT_AN_ARM}.*\b(high|upper|hi|upr|ucl|uci|ul|ub|uppercl|max95)\b.*|0 9\d+|9\d( \d+)? %",
-    "std_error": rf"(robust |hc\d |log |({_EFFECT}) )?({ERROR}|selog\w*)( .*)?",
+    "std_error": rf"(robust |hc\d |log |({EFFECT}) )?({ERROR}|selog\w*)( .*)?",
     "variance": r"variance|vi",
-    "estimate": rf".*\b({_EFFECT})\b.*|.* (minus|vs|versus) ({CONTROL})|({CONTROL}) minus .*",
+    "estimate": rf".*\b({EFFECT})\b.*|.* (minus|vs|versus) ({CONTROL})|({CONTROL}) minus .*",
     "limits": rf"(\d+( \d+)? (% )?)?({INTERVAL})[a-f]?( ?\d+( %)?)?",
     "mean": r"(ls )?mean\b.*|b",
 }
@@ -71,6 +74,7 @@ def ratio(heading: str) -> str:
     """The kind of ratio that a heading names, or ""."""
     if mentions("differences?|diff", heading) and not mentions("ratios?", heading):
         return ""  # HR is also heart rate
+    heading = re.sub(r"\bARR\b", "", heading)  # as often the absolute risk reduction
     for name, (_, letters) in _RATIOS.items():
         # 'or' is also a word, so in lower case the letters must stand alone.
         alone = rf"((adjusted|adj|crude|log|ln|estimate|effect) ?)?a?{letters}( \d.*| ci.*| estimate.*)?"

@@ -9,7 +9,7 @@ from typing import Any
 
 from cate_tutorial.reading.labels import BLANK, key, means_everyone, text
 from cate_tutorial.reading.published import headers
-from cate_tutorial.reading.published.cells import bare, form, given
+from cate_tutorial.reading.published.cells import bare, form, given, is_test
 from cate_tutorial.reading.published.columns import BESIDE, Chosen, Column
 from cate_tutorial.reading.published.grids import Parts
 
@@ -43,9 +43,10 @@ def entries(table: Parts, columns: list[Column], chosen: Chosen, picked: bool) -
             columns={"level": 1},
         )
     labels = {row: [_label(cells[one.at]) for one in labelling] for row, cells in rows.items()}
-    # An estimate's place may say 'NE', and a level's other cells may be filled. A heading has neither.
     offered = {row for row, cells in rows.items() if any(given(cells[i]) for i in effects)}
-    marked = {row for row, cells in rows.items() if key(cells[effects[0]]) in ("ne", "na", "nr", "nc", "not estimable")}
+    # In place of its estimate a level may have 'NE' or '1 (reference)'. A heading has nothing, or words of its own.
+    stand_ins = {row: key(cells[effects[0]]) for row, cells in rows.items() if not is_test(cells[effects[0]])}
+    marked = {row for row, cell in stand_ins.items() if cell and (not given(cell) or re.match(r"\W*\d|ref", cell))}
     headings = [row for row in rows if row not in full | marked and any(labels[row])]
     named = all(one.role == "unknown" and one not in chosen.get("level", ()) for one in labelling)
     if named and not (headings and (len(labelling) == 1 or headings[0] == next(iter(rows)))):

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.external import Margin
@@ -23,55 +25,37 @@ def read_margins(table: Parts, request: TableRequest, study: str, decimal: str |
     grid, picked = table.grid, request.rows is not None
     rows = choosing.rows(table, request)
     if not any(given(cell) for row in rows for cell in table.body[row][1:]):
-        raise grid.refusal(
-            f"{grid.name} has no estimates {'in those rows' if picked else 'below its header'}. Give a row for each published margin."
-        )
+        where = "in those rows" if picked else "below its header"
+        raise grid.refusal(f"{grid.name} has no estimates {where}. Give a row for each published margin.")
     found = columns.describe(table, rows)
     chosen, free = choosing.chosen_columns(table, found, request)
     entries, labelling = layouts.entries(table, found, chosen, picked)
     wanted = set(rows)
     by_row = {entry.row: entry for entry in entries if entry.row in wanted}
     limits.check("margins", len(by_row), grid.name, "Keep the rows for the variables in use.")
-    selection = Selection(
-        table,
-        request,
-        numbers.Style(decimal, table.sheet.delimiter),
-        chosen,
-        [one for one in free if one not in labelling],
-    )
-    roles = ("estimate", *BESIDE) if chosen.get("estimate") else ARMS
-    shown = [one for role in roles for one in chosen.get(role, ())]
+    unread = [one for one in free if one not in labelling]
+    selection = Selection(table, request, numbers.Style(decimal, table.sheet.delimiter), chosen, unread)
+    figures = [one for role in ("estimate", *BESIDE) for one in chosen.get(role, ())]
+    needed = [figures] if chosen.get("estimate") else [chosen[arm] for arm in ARMS]
     studies = dict(_studies(table, chosen["study"], study))
     margins = []
     for row, entry in by_row.items():
         cells = table.body[row]
-        printed = " | ".join(filter(None, (text(cells[one.at]) for one in (*labelling, *shown))))
-        margin = Margin(
-            entry.who,
-            math.nan,
-            math.nan,
-            studies[row],
-            f"{grid.name}, row {row}",
-            entry.unlabelled,
-            above=entry.above,
-            row=row,
-            printed=printed,
-            grid=grid,
-        )
-        if any(given(cells[one.at]) for one in shown if one.role != "p_value") and not any(
-            not any(given(cells[one.at]) for one in chosen[arm]) for arm in roles if arm in ARMS
-        ):
+        printed = " | ".join(filter(None, (text(cells[one.at]) for one in chain(labelling, *needed))))
+        margin = Margin(entry.who, math.nan, math.nan, studies[row], f"{grid.name}, row {row}", entry.unlabelled)
+        margin = replace(margin, above=entry.above, row=row, printed=printed, grid=grid)
+        if all(any(given(cells[one.at]) for one in group if one not in chosen.get("p_value", ())) for group in needed):
             margins.append(margin)
         else:
             selection.remark(warning("no_estimate", place=margin.place, margin=margin.name))
     if not margins:
-        raise grid.refusal(f"{grid.name} has no estimates in {shown[0]}. Point at other rows or columns.")
+        raise grid.refusal(f"{grid.name} has no estimates in {needed[0][0]}. Point at other rows or columns.")
 
     def named(margin: Margin) -> None:
-        if fault := by_row[margin.row].fault or (
-            "" if margin.study else "names no study. Fill it in, or remove the column."
-        ):
+        if fault := by_row[margin.row].fault:
             raise InputError(f"{margin.place} {fault}")
+        if not margin.study:
+            raise InputError(f"{margin.place} names no study. Fill it in, or remove the column.")
         if margin.unlabelled:
             selection.remark(note("unlabelled", place=margin.place))
 

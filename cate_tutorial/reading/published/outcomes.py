@@ -15,6 +15,7 @@ from cate_tutorial.spelling import option
 
 
 def from_arms(selection: Selection, margins: list[Margin]) -> list[Margin]:
+    """Work out each margin's effect. Counts are kept, to go through the trial's measure."""
     table, request, grid = selection.table, selection.request, selection.table.grid
     sides = [selection.chosen[arm] for arm in ("control", "treated")]
     headings = [one.heading for side in sides for one in side]
@@ -32,20 +33,17 @@ def from_arms(selection: Selection, margins: list[Margin]) -> list[Margin]:
             f"standard error. Look in the article, and set {option('spread')} to 'sd' or 'se'.",
             spread="sd",
         )
-    if any("events" not in arm for arm in printed):
-        vague = any("low" in arm for arm in printed) and not headers.mentions(headers.INTERVAL, *headings)
-        if headers.mentions("medians?|iqr|range|interquartile", *headings, *(table.asides if vague else ())) or (
-            vague and not headers.mentions(headers.INTERVAL, *table.asides) and not request.conf_level
-        ):
-            raise grid.refusal(
-                f"{grid.name}: the arms may hold medians or ranges, which give no standard error. For means with "
-                f"confidence intervals, say so in the headings."
-            )
-    level = (
-        selection.level(set(uncertainty.levels_in(headings)))
-        if any("low" in arm and "events" not in arm for arm in printed)
-        else 0.95
-    )
+    means = [arm for arm in printed if "events" not in arm]
+    bracketed = any("low" in arm for arm in means)
+    # What an arm's heading leaves open, a caption or a footnote may say.
+    said = headings if headers.mentions(headers.INTERVAL, *headings) or not bracketed else [*headings, *table.asides]
+    unnamed = bracketed and not headers.mentions(headers.INTERVAL, *said) and not request.conf_level
+    if unnamed or (means and headers.mentions("medians?|iqr|range|interquartile", *said) and not request.conf_level):
+        raise grid.refusal(
+            f"{grid.name}: the arms may hold medians or ranges, which give no standard error. If they are means with "
+            f"confidence intervals, give their level in {option('conf_level')}.",
+        )
+    level = selection.level(set(uncertainty.levels_in(headings))) if bracketed else 0.95
 
     def worked(margin: Margin) -> Margin:
         pair = control[margin.row], treated[margin.row]
@@ -64,11 +62,11 @@ def from_arms(selection: Selection, margins: list[Margin]) -> list[Margin]:
         return margin.of_arms(arms.means(pair, spread, level, margin.place), Measure())
 
     done = selection.each(margins, worked)
-    selection.remark(note("from_arms", file=grid.name, treated=str(sides[1][0]), control=str(sides[0][0])))
+    selection.remark(note("from_arms", file=grid.name, treated=arms.name(sides[1]), control=arms.name(sides[0])))
     if any("events" in arm and not arm.keys() & {"n", "time"} for arm in printed):
         selection.remark(warning("sizes_from_percentages", file=grid.name))
     selection.remark(*(warning("no_estimate", place=m.place, margin=m.name) for m in done if math.isnan(m.estimate)))
-    compared = () if request.columns.get("treated") else (sides[1][0].heading, sides[0][0].heading)
+    compared = () if request.columns.get("treated") else (arms.name(sides[1]), arms.name(sides[0]))
     return [
         replace(m, compared=compared, counts=() if request.measure else m.counts)
         for m in done

@@ -28,6 +28,7 @@ class Selection:
         self.table.sheet.remarks.extend(remarks)
 
     def level(self, stated: set[float | None]) -> float:
+        """The confidence level, given those that the headings and cells state."""
         known = {level for level in (*stated, self.request.conf_level) if level}
         level, remarks = uncertainty.confidence_level(self.table.grid.name, known, self.table.asides)
         self.remark(*remarks)
@@ -35,17 +36,12 @@ class Selection:
 
     def each(self, margins: list[Margin], step: Callable[[Margin], Any]) -> list[Any]:
         """Apply a step to every margin. If it fails for some, refuse, and offer the others."""
-        done, failed = {}, []
+        done, failed = {}, {}
         for margin in margins:
             try:
                 done[margin.row] = step(margin)
             except InputError as error:
-                failed.append((margin.row, error))
-        if failed:
-            row, error = failed[0]
-            raise (
-                error
-                if error.grid
-                else self.table.grid.refusal(str(error), row, **({"rows": list(done)} if done else {}))
-            )
+                failed[margin] = error.message
+        for margin, message in failed.items():
+            raise margin.refusal(message, [other for other in margins if other.row in done])
         return list(done.values())

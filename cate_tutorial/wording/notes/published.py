@@ -34,13 +34,15 @@ SENTENCES = {
     "If they are not, set `measure`.",
     "from_p_values": "{file}: standard errors were worked out from the p-values in {column}, taken as two-sided.",
     "inexact_p_values": "{file}: no p-value in {column} is exact, so they give no standard errors.",
-    "from_arms": "{file}: effects were worked out from the arms, with {treated} as treated and {control} as control.",
+    "from_arms": "{file}: effects were worked out from the arms, with {treated!r} as treated "
+    "and {control!r} as control.",
     "sizes_from_percentages": "{file}: the arms' sizes were worked out from their events and percentages. "
     "That is right only if each percentage is of that row's own people.",
     "arms_agree": "{file}: the estimates agree with {comparison}.",
     "arms_disagree": "{file}: {column} was used as asked, but does not follow from {first!r} and {second!r}. "
     "Check that it is the treatment effect.",
-    "by_levels_alone": "The rows under {headings:quoted} were matched to the trial by their own labels alone.",
+    "by_levels_alone": "The table's {labels:quoted} was taken to name no subgroup, and its rows were matched by their "
+    "other labels.",
     "not_proportions": "The estimates from {study} are too large to be differences of proportions, as the trial's are. "
     "Check that both are in the same units. For percentage points, set `scale` to 0.01.",
     "larger_units": "The estimates from {study} are about {factor:.0f} times the size of the trial's own. "
