@@ -1,17 +1,25 @@
-"""One sheet written as xlsx, xls or ods, each by a library that the package does not read it with."""
+"""For the readers' tests: a sheet as xlsx, xls or ods, each by a library that the package does not read it with."""
 
 import datetime
 from collections import namedtuple
 
 import xlsxwriter
 import xlwt
+from numpy.testing import assert_allclose
 from odf import opendocument, table, teletype, text
+from support import read
 
 KINDS = ["xlsx", "xls", "ods"]
 Shown = namedtuple("Shown", "value format")
 Error = namedtuple("Error", "text")
 Formula = namedtuple("Formula", "result")  # None if it was never calculated
 CALC = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+
+
+def assert_reads_as(trial, data, **options):
+    expected = read(data, **options)
+    assert (trial.labels, trial.n.tolist()) == (expected.labels, expected.n.tolist())
+    assert_allclose(trial.effect, expected.effect)
 
 
 def grid(frame):
