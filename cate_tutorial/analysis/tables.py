@@ -71,6 +71,8 @@ def margins(fit: Fitted) -> pd.DataFrame:
             "trial": fit.trial.measure.shown(own[0]),
             "trial_std_error": own[1],
             "used": fit.used,
+            "row": [found.margin.row for found in fit.matched],
+            "printed": [found.margin.printed for found in fit.matched],
         }
     )
 

@@ -114,7 +114,7 @@ def _shaped(cell: str, mark: str) -> tuple[str, Numbers] | None:
             values += found
         else:
             return None
-    return (shape, tuple(values)) if shape.strip("n()/±") else None
+    return (shape, tuple(values)) if shape.strip("n()/±") and shape.count("(") == shape.count(")") else None
 
 
 def readable(cell: Any, reader: Reader) -> bool:

@@ -12,6 +12,8 @@ from cate_tutorial.reading.published.grids import Parts
 from cate_tutorial.reading.published.request import TableRequest, row_numbers
 from cate_tutorial.spelling import option
 
+_ENTRY = r"(?<!at )baseline|characteristics|demographics?"
+
 
 def rows(table: Parts, request: TableRequest) -> list[int]:
     """The picked rows of the body, or all of them."""
@@ -55,11 +57,9 @@ def _two_arms(table: Parts, found: list[Column], free: list[Column]) -> Chosen:
     control = [group for group in groups if headers.mentions(headers.CONTROL, group[0].heading)]
     treated = [group for group in groups if group not in control]
     plain = all(any("#/#" in one.form or arms.spreads(one.heading) for one in group) for group in groups)
-    if (
-        len(control) == len(treated) == 1
-        and plain
-        and not headers.mentions("baseline", *table.asides[:1], *(g[0].heading for g in groups))
-    ):
+    # A table of who took part looks the same, and says so.
+    before = headers.mentions("baseline", *map(arms.name, groups)) or headers.mentions(_ENTRY, *table.asides[:1])
+    if len(control) == len(treated) == 1 and plain and not before:
         return {"treated": treated[0], "control": control[0]}
 
     def places(group: Sequence[Column]) -> list[int | str]:
