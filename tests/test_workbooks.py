@@ -82,8 +82,8 @@ def test_an_error_is_neither_a_level_nor_a_number(path):
     with pytest.warns(ct.DataWarning, match="column 'a' has a spreadsheet's errors .#DIV/0!"):
         assert_reads_as(read(write_book(path, rows)), DATA[2:])
     assert_reads_as(read(path, missing=["#DIV/0!"]), DATA[2:])
-    rows[5][0] = Error("#VALUE!")
-    with pytest.raises(ct.InputError, match="row 6, column 'y': '#VALUE!'"):
+    rows[5][0] = Error("#REF!")
+    with pytest.raises(ct.InputError, match="row 6, column 'y': '#REF!'"):
         read(write_book(path, rows))
 
 

@@ -62,6 +62,10 @@ def read_columns(source: Source, names: Sequence[str], form: Format, optional: S
 def read_whole(source: Source, form: Format) -> tuple[Table, bool]:
     """Every column, and whether they come from a grid of cells. Blank and repeated names get their position."""
     with open_source(source, words, form, small=False) as opened:
+        if isinstance(opened, Sheet) and opened.titles:
+            fullest = max(sum(bool(text(cell)) for cell in cells) for _, cells in opened.titles)
+            values = {"file": opened.name, "row": opened.titles[-1][0] + 1}
+            opened.remarks.append(Note("header_row", values, warns=fullest > max(len(opened.header) / 2, 1)))
         positions: dict[str, int] = {}
         for i, heading in enumerate(opened.header):
             name = text(heading) or f"Unnamed: {i}"

@@ -3,12 +3,14 @@
 import codecs
 import io
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.notes import Note, note
+from cate_tutorial.reading.files.body import batches
 from cate_tutorial.reading.files.encodings import CODE_PAGES, encoding_of
 from cate_tutorial.reading.files.records import ALIGNED, SPACES, Records
 from cate_tutorial.reading.files.sheets import TOP, Row, Score, Sheet, find_header, words
@@ -61,7 +63,7 @@ def _delimited(name: str, stream: IO[str], score: Score, exported: bool) -> Shee
         if merits[spaced][1] >= _REGULAR and merits[spaced][0][0] > merits[best][0][0]:
             best = spaced
     sheet = find_header(name, records.split_by(best, merits[best][2]).rows(), score)
-    sheet.delimiter, sheet.batches = best, records.batches if len(best) == 1 else None
+    sheet.delimiter, sheet.batches = best, partial(batches, records) if len(best) == 1 else None
     if exported and best != ALIGNED:
         _name_row_names(sheet)
     return sheet

@@ -85,6 +85,7 @@ def code_page_doubts(file: str, labels: Iterable[str], guess: str) -> list[Note]
     """A warning that shows the labels, if they may have been written in another code page than was guessed."""
     if not guess:
         return []
+    labels = [label for label in labels if label.encode(guess, "ignore").decode(guess) == label]  # others were UTF-8
     odd = [label for label in labels if not (_WESTERN.sub("", label) if guess == "cp1252" else label).isascii()]
     readings = []
     for other in _EAST_ASIAN if odd else []:

@@ -1,22 +1,18 @@
-"""Text cut into cells: a row at a time in Python, or its plain lines a block at a time by pyarrow."""
+"""Text cut into cells, a row at a time."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-from pyarrow import csv
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.reading import limits
-from cate_tutorial.reading.files.sheets import Batch, Row
+from cate_tutorial.reading.files.sheets import Row
 from cate_tutorial.spelling import option
 
 ALIGNED, SPACES = "  ", " +"  # columns lined up with two spaces or more, as pasted from a PDF; or with any number
-_BLOCK = 1 << 23
+_BLOCK = 1 << 22
 _NUMBER = re.compile(rb'[ "]*[-+]?[\d.,]+[ "]*')
 
 
@@ -68,11 +64,11 @@ class Records:
         """The rows from here on, each under the number of its first line."""
         while self.at < self.stop or (not within_block and self.more()):
             number, start = self.line, self.at
-            cells, self.at = self._cells(start)
+            cells, self.at = self.cells(start)
             self.line += self.data.count(b"\n", start, self.at)
             yield number, cells
 
-    def _cells(self, at: int) -> tuple[list[str], int]:
+    def cells(self, at: int) -> tuple[list[str], int]:
         """The row that starts at a byte, and where the next one starts."""
         end = self.data.index(b"\n", at)
         line = self.data[at:end].decode()
@@ -107,73 +103,3 @@ class Records:
         full = [cells for cells in later if len(cells) >= self.width > 1]
         numeric = [j for j, cell in enumerate(first[: self.width]) if full and _NUMBER.fullmatch(cell)]
         return any(not numeric or any(_NUMBER.fullmatch(cells[j]) for j in numeric) for cells in full)
-
-    def batches(self, wanted: Sequence[int], width: int) -> Iterator[Batch]:
-        """Some columns of the plain lines from here on, and as whole rows the lines that need a closer look."""
-        while self.more():
-            starts = self.starts[np.searchsorted(self.starts, self.at) : np.searchsorted(self.starts, self.stop) + 1]
-            lines = pa.LargeStringArray.from_buffers(
-                len(starts) - 1, pa.py_buffer(starts.astype(np.int64)), pa.py_buffer(self.data)
-            )
-            plain, odd = np.diff(starts) > 1, []
-            for i in self._tangled(lines):
-                if starts[i] >= self.at:
-                    cells, self.at = self._cells(starts[i])
-                    plain[i : i + self.data.count(b"\n", starts[i], self.at)] = False
-                    odd.append((self.line + i, cells))
-            for cells_wide, places, table in self._parsed(lines, np.flatnonzero(plain), wanted, width):
-                columns = {int(j): pc.utf8_trim_whitespace(table[j].fill_null("")) for j in table.column_names}
-                filled = {j: pc.binary_length(column).to_numpy() > 0 for j, column in columns.items()}
-                # The others may be empty, or footnotes, or have more cells than the header.
-                sound = np.any([np.zeros(len(places), bool), *(filled[j] for j in wanted if j)], axis=0)
-                sound &= ~np.any([filled[j] for j in filled if j >= width], axis=0)
-                odd += [(self.line + i, self._cells(starts[i])[0]) for i in places[~sound].tolist()]
-                frame = pd.DataFrame({j: pd.arrays.ArrowStringArray(columns[j]) for j in wanted}, self.line + places)
-                yield cells_wide, frame if sound.all() else frame[sound]
-            yield sorted(odd)
-            self.at = max(self.at, self.stop)
-            self.line += int(np.searchsorted(self.starts, self.at) - np.searchsorted(self.starts, starts[0]))
-
-    def _tangled(self, lines: pa.Array) -> list[int]:
-        """The lines with a quotation mark that does not simply enclose a cell."""
-        if self.data.find(b'"', self.at) < 0:
-            return []
-        mark = re.escape(self.delimiter)
-        cell = rf'(?:"(?:[^"]|"")*"| *(?:[^" {mark}][^{mark}]*)?)'
-        simple = pc.match_substring_regex(lines.view(pa.large_binary()), rf"^{cell}(?:{mark}{cell})*\n$")
-        return np.flatnonzero(~simple.to_numpy(zero_copy_only=False)).tolist()
-
-    def _parsed(
-        self, lines: pa.Array, places: np.ndarray, wanted: Sequence[int], width: int
-    ) -> Iterator[tuple[int, np.ndarray, pa.Table]]:
-        """Lines of each width in turn, since pyarrow takes no ragged table."""
-
-        def parse(chosen: np.ndarray, cells_wide: int) -> tuple[int, np.ndarray, pa.Table]:
-            part = lines if len(chosen) == len(lines) else lines.take(chosen)
-            _, offsets, data = part.buffers()
-            start, end = np.frombuffer(offsets, np.int64)[[0, len(part)]]
-            names = list(map(str, (*wanted, *range(width, cells_wide))))
-            table = csv.read_csv(
-                pa.BufferReader(data[start:end]),
-                csv.ReadOptions(
-                    column_names=[*map(str, range(cells_wide))], block_size=data.size + 1, use_threads=False
-                ),
-                csv.ParseOptions(delimiter=self.delimiter),
-                csv.ConvertOptions(
-                    include_columns=names,
-                    include_missing_columns=True,
-                    column_types=dict.fromkeys(names, pa.large_string()),
-                ),
-            )
-            return cells_wide, chosen, table
-
-        if not len(places):
-            return
-        try:
-            yield parse(places, width)
-        except pa.ArrowInvalid:
-            mark = re.escape(self.delimiter)
-            quoted = rf'(^|{mark})"(?:[^"]|"")*"'
-            bare = pc.replace_substring_regex(lines, quoted, r"\1") if b'"' in self.data else lines
-            widths = pc.count_substring(bare, self.delimiter).to_numpy()[places] + 1
-            yield from (parse(places[widths == cells_wide], cells_wide) for cells_wide in pd.unique(widths).tolist())

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cate_tutorial.errors import InputError, quoted, suggest
 from cate_tutorial.notes import Note
-from cate_tutorial.reading.labels import key, text
+from cate_tutorial.reading.labels import DOUBTFUL, key, text
 from cate_tutorial.spelling import option
 
 Row = tuple[Any, Sequence[Any]]  # its number, as the user would count it, and its cells
@@ -37,7 +37,8 @@ class Sheet:
 
 def words(cells: Sequence[Any]) -> int:
     """A score for when no names are expected: a header has more different words than a title or a row of data."""
-    return len({cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)})
+    found = {cell.strip().lower() for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)}
+    return len(found - DOUBTFUL)
 
 
 def empty(name: str) -> InputError:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cate_tutorial.errors import InputError, between, quoted, suggest
 from cate_tutorial.method.algebra import Array
@@ -20,7 +22,6 @@ from cate_tutorial.reading.files.typed import told_apart
 from cate_tutorial.reading.labels import BLANK, DOUBTFUL, as_list, key, name_key, natural, text
 from cate_tutorial.spelling import option
 
-_PLAIN_NUMBER = r"[+-]?(?:[0-9]+[{0}]?[0-9]*|[{0}][0-9]+)(?:[eE][+-]?[0-9]+)?"
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N/[VDB]|#NV|Err:\d{3}")  # a spreadsheet's, in any language
 _MOST_WHOLE, _MOST_FRACTIONAL = 20, 10  # distinct numbers past which a column is a measurement
 
@@ -173,19 +174,32 @@ def labelled_numbers(table: Table, name: str, values: Array) -> list[str]:
 
 def _plain_numbers(column: pd.Series, style: numbers.Style, absent: frozenset[str]) -> Array | None:
     """The usual case, without a Python call for each cell: bare numbers whose decimal mark is beyond doubt."""
-    column = column.astype("string[pyarrow]")
-    for mark in style.decimal or ".,":
-        plain = column.str.fullmatch(_PLAIN_NUMBER.format(mark)).to_numpy(dtype=bool, na_value=False)
-        if not all(key(cell) in absent for cell in column[~plain].unique()):
-            continue
-        cells = column if plain.all() else column.where(plain)
-        if not style.decimal and (mark == "," or style.delimiter == ";"):
-            marked = cells[cells.str.contains(mark, regex=False, na=False)][:1000]
-            if len(marked) and marked.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?:[eE].*)?").all():
-                return None
-        cells = cells.str.replace(",", ".", regex=False) if mark == "," else cells
-        return cells.astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan)
-    return None
+    cells = pa.table({"": column})[0].cast(pa.large_string()).combine_chunks().fill_null("")
+    if b" " in cells.buffers()[2].to_pybytes():
+        cells = pc.utf8_trim_whitespace(cells)
+    # In ASCII, the signs, the decimal marks and the digits lie between + and 9.
+    plain = pc.and_(pc.and_(pc.greater(cells, "+"), pc.less(cells, ":")), pc.not_equal(cells, "."))
+    if not all(key(cell) in absent for cell in cells.filter(pc.invert(plain)).unique().to_pylist()):
+        return None
+    cells = cells.filter(plain)
+    _, offsets, data = cells.buffers()
+    written = data.to_pybytes()
+    mark = style.decimal or ("," if b"," in written else ".")
+    if mark == "," and b"." in written:
+        return None
+    if not style.decimal and (mark == "," or style.delimiter == ";") and mark.encode() in written:
+        marked = [cell for cell in cells[:1000].to_pylist() if mark in cell]
+        if all(numbers.number(cell, ".") and numbers.number(cell, ",") for cell in marked):
+            return None
+    if mark == ",":
+        cells = pa.LargeStringArray.from_buffers(len(cells), offsets, pa.py_buffer(written.replace(b",", b".")))
+    try:
+        found = cells.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    values = np.full(len(column), np.nan)
+    values[plain.to_numpy(zero_copy_only=False)] = found
+    return values if np.isfinite(found).all() else None
 
 
 def _parse_column(table: Table, name: str, codes: set[str], cure: str) -> Array:
@@ -220,7 +234,7 @@ def share_numeric(values: Sequence[Any]) -> float:
 
 def is_padded(value: Any) -> bool:
     """Whether a cell is a code such as '007', which no measurement is written as."""
-    return isinstance(value, str) and bool(re.fullmatch(r"0\d+", value))
+    return isinstance(value, str) and bool(re.fullmatch(r"0\d+", value.strip()))
 
 
 def share_labelled(table: Table, name: str, values: Sequence[Any]) -> float:

@@ -54,7 +54,7 @@ def _labelled(table: Table, name: str) -> pd.Series:
 
 def _typed(table: Table, name: str) -> pd.Series:
     """Numbers, if that loses nothing. Otherwise the cells as they are, with 'NA' kept and only blanks missing."""
-    column = table.columns[name]
+    column = table.columns[name].str.strip() if table.style.delimiter else table.columns[name]
     cells = column.mask(column.eq("").fillna(True).astype(bool))
     texts: Any = cells.dropna() if table.style.delimiter else [cell for cell in cells if isinstance(cell, str)]
     texts = pd.Series(texts, dtype="string[pyarrow]")

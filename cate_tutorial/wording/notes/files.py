@@ -10,6 +10,8 @@ SENTENCES = {
     "unread_catalog": "{catalog}, beside {file}, could not be read, so codes are shown without their labels. "
     "Replace the catalog, or move it away.",
     "repeated_name": "{file} has more than one column {column!r}. A later one is named {renamed!r}.",
+    "header_row": "{file}: row {row} was taken for the header, and the rows above it were passed over. "
+    "If that is wrong, give every column a name, and remove the titles.",
     "row_names": "{file} has one name fewer than it has columns, so the first column was taken for row names, as R "
     "writes them.",
     "stray_quotes": "{file} has {rows:count row} with a stray quotation mark, such as row {row}. "
