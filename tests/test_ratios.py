@@ -1,8 +1,11 @@
 """Risk, odds, rate and hazard ratios, against R's answers and statsmodels."""
 
+import html
+import re
 import subprocess
 import sys
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +14,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight
 from statsmodels.stats.oneway import anova_oneway
-from support import DATA, FIGURES, fitted, people, quietly, read
+from support import DATA, FIGURES, command, fitted, people, quietly, read
 
 import cate_tutorial as ct
 from cate_tutorial.method import cox
+from cate_tutorial.report import Report
 
 RATIOS = ["risk_ratio", "odds_ratio", "rate_ratio", "hazard_ratio"]
 EXPECTED = pd.read_csv(DATA / "colon_expected.csv")
@@ -128,10 +132,10 @@ def test_every_table_and_picture_shows_ratios():
     assert ax.get_xscale() == "log" and list(ax.lines[0].get_xdata()) == [1, 1]
     assert_allclose(next(line for line in ax.lines if line.get_marker() == "o").get_xdata(), rows.estimate)
     assert "Hazard ratio for death, Lev+5FU over Obs" in str(fit) and "−" not in str(fit)
-    point = fit.tipping_points().dropna(subset="shift_down").iloc[0]
+    point = fit.tipping_points().dropna(subset="shift_up").iloc[0]
     g = fit.trial.names.index(point.target)
-    moved = (ct.fit(fit.trial, fit.external.shift(np.log(point.shift_down) * k)) for k in (0.99, 1.01))
-    assert 0 < point.shift_down < 1 and len({one.tidy("fab").p_value[5 * g + 2] < 0.05 for one in moved}) == 2
+    moved = (ct.fit(fit.trial, fit.external.shift(np.log(point.shift_up) * k)) for k in (0.99, 1.01))
+    assert point.shift_up > 1 and len({one.tidy("fab").p_value[5 * g + 2] < 0.05 for one in moved}) == 2
     explorer = ct.widgets.shift_external(fit)
     explorer.controls["shift"].value = 2
     doubled = quietly(ct.fit, fit.trial, fit.external.shift(np.log(2)))
@@ -149,11 +153,11 @@ def test_a_design_like_the_fit(measure):
     fit = ct.fit(*ct.datasets.colon(measure))
     design = ct.Design.from_fit(fit)
     assert_allclose(design.table().effect, np.exp(fit.trial.effect))
-    study = ct.simulate(design, 0, 600)
+    study = ct.simulate(design.change(n=10 * design.n), 0, 500)  # where a log ratio has little bias
     logs = np.log(study.draws(0, "unconstrained"))
-    assert_allclose(logs.mean(), fit.trial.effect, atol=0.07)
-    assert_allclose(logs.std(), errors(fit.trial), rtol=0.2)
-    assert study.risk().query("method == 'james_stein'").relative_risk.item() < 0.95
+    assert_allclose(logs.mean(), fit.trial.effect, atol=0.025)
+    assert_allclose(logs.std() * np.sqrt(10), errors(fit.trial), rtol=0.15)
+    assert ct.simulate(design, 0, 500).risk().query("method == 'james_stein'").relative_risk.item() < 0.95
     options = {"measure": measure} | ({"time": "time"} if "time" in design.draw(1) else {})
     drawn = quietly(
         ct.fit,
@@ -204,7 +208,7 @@ def test_cox_can_run_off_with_events_in_both_arms(adjust):
 
 
 def test_few_events_warn():
-    with pytest.warns(ct.DataWarning, match=r"under 10 events in female, <60 \(n = "):
+    with pytest.warns(ct.DataWarning, match=r"under 10 events in male, <60 \(n = "):
         ct.fit(colon("risk_ratio", patients()[:70]), ct.datasets.colon("risk_ratio").external)
 
 
@@ -334,3 +338,52 @@ def test_welchs_f():
 def test_statsmodels_is_loaded_only_for_an_adjusted_model():
     code = "import sys, cate_tutorial as ct; ct.fit(*ct.datasets.colon()); print('statsmodels' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def words(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def report(measure, **options):
+    trial = {"trial": patients(), "outcome": "died", "treatment": "arm", "treated": "Lev+5FU", "control": "Obs"}
+    even = ct.datasets.participants("colon").query("half == 'even'")
+    kind = {"measure": measure} | ({"time": "days"} if measure in RATIOS[2:] else {})
+    external = ct.datasets.margins(even, "died", "arm", "Lev+5FU", "Obs", ["sex", "age"], **kind)
+    return Report(**trial | kind | options, external=external, by=["sex", "age"], replications=100, better="lower")
+
+
+@pytest.mark.parametrize("measure", RATIOS)
+def test_every_section_of_a_report_follows_the_measure(measure):
+    made, word = report(measure, contrasts="all", units="days"), measure.replace("_", " ")
+    names = ["summary", "participants", "evidence", "effects", "heterogeneity", "sensitivity", "methods"]
+    sections = {name: words(getattr(made, name)()) for name in names}
+    assert all(word in text.lower() for text in sections.values())
+    text = " ".join([*sections.values(), words(made.expectations())])
+    assert not re.search(r"−\d|\bminus\b|includes zero|Welch|\b(nan|None|inf)\b", text)
+    assert "ratios below 1 favour Lev+5FU" in text and "benefit from Lev+5FU" in text and "of the log ratio" in text
+    assert f"{np.exp(EXPECTED.query('measure == @measure').log_james_stein.iloc[2]):.2f} (" in sections["effects"]
+    assert ("Kaplan–Meier" in text) == ("Proportional hazards are assumed" in text) == (measure == "hazard_ratio")
+    assert re.search(r"Everyone 162 153 315 65 .* 85 ", sections["participants"])
+
+
+def test_a_survival_report_hides_small_subgroups():
+    hidden = report("hazard_ratio", hide_below=77).participants()
+    assert "female, <60 36 34 70 – –" in words(hidden) and "Everyone 162 153 315 – –" in words(hidden)
+    assert "Kaplan" not in report("hazard_ratio", hide_below=99).participants()
+
+
+def test_new_settings_reach_a_template_copied_from_the_release(tmp_path):
+    """That template's own `time` is left alone, and is not taken for the column."""
+    notebook = nbformat.read(DATA / "release" / "template.ipynb", as_version=4)
+    notebook.cells[0].source += "\ntime = 'noon'"
+    notebook.cells[3:] = [nbformat.v4.new_code_cell("print(time)")]
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    files = ct.datasets.path("colon.csv"), "--external", ct.datasets.path("colon_external.csv")
+    flags = "--where half=odd --outcome died --treatment arm --treated Lev+5FU --control Obs --by sex --by age"
+    flags += " --measure hazard_ratio --time days"
+    done = command("report", *files, *flags.split(), "--template", tmp_path / "mine.ipynb", "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    page = words((tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
+    assert "puts the hazard ratio at 0.64" in page and "noon" in page
+    rows = pd.read_csv(tmp_path / "out" / "estimates.csv").query("method == 'james_stein'")
+    assert_allclose(np.log(rows.estimate), EXPECTED.query("measure == 'hazard_ratio'").log_james_stein, atol=1e-5)
