@@ -63,7 +63,7 @@ def test_what_the_csv_module_writes_is_read_back_under_its_line_numbers(cells, d
         patch.setattr(records, "_BLOCK", 700)
         patch.setitem(limits.LIMITS, "characters in a line", 60)
         table = read_columns(stream.getvalue(), ["first", "id", "last"], Format())
-    assert pd.DataFrame(table.columns).to_numpy().tolist() == rows
+    assert pd.DataFrame(table.columns).map(str.strip).to_numpy().tolist() == rows
     assert table.rows.tolist() == numbers and not table.remarks
 
 

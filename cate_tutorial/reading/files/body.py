@@ -84,7 +84,9 @@ def _by_width(
     while len(places):
         others: list[int] = []
         size = int(np.bincount(sizes(places[:: len(places) // 9 + 1]).astype(np.intp)).argmax())
-        part = lines if len(places) == len(lines) else lines.take(places)
+        kept = np.zeros(len(lines), bool)
+        kept[places] = True
+        part = lines if kept.all() else lines.filter(kept)
         _, offsets, data = part.buffers()
         edges = np.frombuffer(offsets, np.int64)[: len(part) + 1]
         names = list(map(str, (*wanted, *range(width, size))))
@@ -92,7 +94,7 @@ def _by_width(
             pa.BufferReader(data[edges[0] : edges[-1]]),
             csv.ReadOptions(
                 column_names=list(map(str, range(size))),
-                block_size=(1 << 18) + int(np.diff(edges).max()),
+                block_size=(1 << 16) + 2 * int(np.diff(edges).max()),
                 use_threads=False,  # or it does not number the rows that it sets aside
             ),
             csv.ParseOptions(delimiter=delimiter, invalid_row_handler=set_aside),
@@ -105,5 +107,5 @@ def _by_width(
         )
         if not len(table):
             raise ValueError("the cells of a line could not be counted")
-        yield size, np.delete(places, others), table
+        yield size, np.delete(places, others) if others else places, table
         places = places[others]

@@ -72,6 +72,9 @@ def distinct(table: Table, name: str) -> tuple[Array, list[Any]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         index, values = column.cat.codes.to_numpy(), column.cat.categories.tolist()
         return index, values
+    if table.style.delimiter:  # text that has no nulls, which pyarrow codes faster than pandas has it do
+        coded = pa.table({"": column})[0].dictionary_encode().combine_chunks()
+        return coded.indices.to_numpy(), coded.dictionary.to_pylist()
     try:
         index, values = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except (TypeError, NotImplementedError):
