@@ -80,7 +80,7 @@ class Kernels:
                     argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"], language="python"
                 )
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options, env=os.environ | environment)
                 managers.append(self)
 

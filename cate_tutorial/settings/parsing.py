@@ -18,7 +18,8 @@ class Verbatim(_Base):
     """The arm `No` is not False, nor the site `010` eight."""
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        own, merged = super().construct_mapping(node, deep), {}
+        own = super().construct_mapping(node, deep)
+        merged: dict[Any, Any] = {}
         seen = set()
         for key, value in node.value:
             if key.value in seen:
