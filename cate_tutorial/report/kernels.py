@@ -22,6 +22,8 @@ class Kernels:
 
     def start(self, notebook: Any, parameters: Mapping[str, Any], data: Mapping[str, Any]) -> Future[Any]:
         """Run a notebook when a kernel is free. `data` holds the data frames that its parameters stand for."""
+        import papermill  # noqa: F401  in a thread, an import cannot be interrupted and races for the warning filters
+
         self._runs.append(self._pool.submit(self._execute, notebook, parameters, data))
         return self._runs[-1]
 
