@@ -71,6 +71,36 @@ def events(design: ct.Design, name: str, risk: float) -> World:
     return World(shape, draw, [measure.link(np.minimum(risk * factor, 0.9)) - control for factor in factors])
 
 
+def from_sums(m: Array, sums: Array, log: bool) -> Effects:
+    """Clustered differences, or log risk ratios, from people and sums (trials, 2, clusters in an arm, G).
+
+    It is what `read_trial` gives, for thousands of trials at once.
+    """
+    n = m.sum(-2, keepdims=True)
+    mean, clusters = sums.sum(-2, keepdims=True) / n, 2 * m.shape[-2]
+    inflation = np.sqrt(clusters / (clusters - 1)) / mean if log else 1 / np.sqrt(1 - m / n)
+    influence = ((sums - m * mean) / n * inflation).reshape(len(m), clusters, -1)
+    V, tau = influence.mT @ influence, np.diff(np.log(mean) if log else mean, axis=1)[:, 0, 0]
+    return Effects(tau, V, V, np.full(tau.shape, np.nan), (sums if log else m).sum((1, 2)))
+
+
+def in_clusters(clusters: int, log: bool = False) -> World:
+    """Clusters of about 40, randomized whole, with an intracluster correlation of 0.05. A control risk is 0.3."""
+    shape = ct.Design().population
+
+    def draw(tau: Array, rng: Generator, trials: int) -> Effects:
+        m = 1 + rng.poisson(36 * shape.share.sum(-1), (trials, 2, clusters // 2, len(tau)))
+        effect, level = np.outer([0, 1], tau)[:, None], (*m.shape[:-1], 1)
+        if not log:
+            noise = m * rng.normal(0, np.sqrt(0.05), level) + rng.normal(0, np.sqrt(0.95 * m))
+            return from_sums(m, m * effect + noise, log)
+        sums = rng.binomial(m, np.minimum(rng.beta(0.3 * 19, 0.7 * 19, level) * np.exp(effect), 1))
+        usable = sums.sum(-2).all((1, 2))
+        return from_sums(m[usable], sums[usable], log)
+
+    return World(shape, draw, list(np.log([[1, 1, 1, 1], [0.5, 0.5, 0.5, 0.5], [1, 0.25, 0.25, 1]])) if log else ())
+
+
 def _problem(world: World, found: Effects, weights: str) -> restrictions.Problem:
     A = restrictions.shares(world.shape.members, found.size)
     w = tuning.risk_weights(weights, found.size, found.V)
