@@ -6,6 +6,7 @@ from types import ModuleType
 from cate_tutorial import datasets
 from cate_tutorial.api.blends import blend
 from cate_tutorial.api.fits import compare, fit
+from cate_tutorial.api.frames import read_table
 from cate_tutorial.api.studies import simulate
 from cate_tutorial.api.tables import read_external
 from cate_tutorial.api.trials import read_trial
@@ -34,6 +35,7 @@ __all__ = [
     "datasets",
     "fit",
     "read_external",
+    "read_table",
     "read_trial",
     "simulate",
 ]

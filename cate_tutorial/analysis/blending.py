@@ -11,10 +11,10 @@ from cate_tutorial.analysis.fitting import analyse
 from cate_tutorial.analysis.inference import subgroup_rows
 from cate_tutorial.analysis.options import Choices
 from cate_tutorial.external import External
-from cate_tutorial.method import blend, intervals
+from cate_tutorial.method import blend, blend_limits, intervals
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.method.restrictions import Problem
-from cate_tutorial.notes import Note, note
+from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.trial import Trial
 
 
@@ -52,9 +52,28 @@ def blended(trial: Trial, external: External, choices: Choices) -> Blended:
     margins = tuple(margin for fit in pooling for margin in fit.external.margins)
     (pooled,) = analyse(trial, External(margins), replace(choices, pool=True))
     exact = [fit.study for fit in fits if fit.problem.q and fit not in pooling]
-    remarks = (note("blend_unpooled", studies=exact),) if exact else ()
+    remarks = [note("blend_unpooled", studies=exact)] if exact else []
+    remarks += _past_the_guarantee(trial, fits[0].problem.w) if leanings else []
     guide = blend.for_intervals(pooled.problem, pooled.gamma, X)
-    return Blended(trial, tuple(fits), leanings, mixture.value, guide, remarks)
+    return Blended(trial, tuple(fits), leanings, mixture.value, guide, tuple(remarks))
+
+
+def _past_the_guarantee(trial: Trial, w: Array) -> list[Note]:
+    """Warn in the kinds of trial where a search found the blend worse than the trial alone."""
+    if trial.arms is None:
+        return []
+    arms, measure = trial.arms[trial.estimable], trial.measure
+    if (events := measure.events(arms)) is not None:
+        rarer = np.minimum(events, arms.n - events) if measure.outcome == "binary" else events
+        if rarer.min() < blend_limits.FEWEST_EVENTS:
+            return [warning("blend_few_events", least=blend_limits.FEWEST_EVENTS)]
+    if measure.proportions:
+        third = arms.mean * (1 - arms.mean) * (1 - 2 * arms.mean)
+    elif trial.third_moments is not None:
+        third = trial.third_moments[trial.estimable]
+    else:
+        return []
+    return [warning("blend_skewed")] if abs(w @ blend_limits.skewness(arms, third)) > blend_limits.MOST_SKEW else []
 
 
 def rows(result: Blended) -> pd.DataFrame:

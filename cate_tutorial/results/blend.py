@@ -67,9 +67,9 @@ class Blend(blending.Blended):
         >>> ct.blend(*ct.datasets.star()).plot()
         <Figure: blend>
         """
-        from cate_tutorial.plots.blends import blend
+        from cate_tutorial import plots
 
-        return blend(self)
+        return plots.blend(self)
 
     def __repr__(self) -> str:
         return display.as_text(self._blocks())
