@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cate_tutorial import spreadsheet
+from cate_tutorial.api.blends import beside
 from cate_tutorial.errors import InputError
 from cate_tutorial.report import config, pages, saving
 from cate_tutorial.report.checks import checked
@@ -73,6 +74,8 @@ def finish(draft: Draft) -> dict[str, str]:
     for kind in ("wald", "welch"):  # every interval that the page shows
         other = spreadsheet.estimates(result, kind).query("interval == @kind")
         table[f"{kind}_low"], table[f"{kind}_high"] = other["conf_low"], other["conf_high"]
+    if settings.blend:
+        table = spreadsheet.with_blend(table, beside(result))
     csv = spreadsheet.as_csv(table)
     contents = (
         pages.from_notebook(executed, settings.name or "Subgroup report", draft.template),
