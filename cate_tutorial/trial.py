@@ -58,9 +58,10 @@ class Trial:
     doubtful: tuple[Level, ...] = ()
     keeping: Callable[[frozenset[Level]], "Trial"] | None = None
     remarks: tuple[Note, ...] = ()  # what `notes` and `warnings` put into words
-    incomplete: int = 0  # rows left out for a missing value
+    incomplete: Mapping[str, int] = field(default_factory=dict)  # by column: the last entries of `left_out`
     kind: str = "difference"  # the name of the measure
     sizes: Array | None = None  # what replaces `n` in shares and weights, if anything does
+    event: str = ""  # the outcome's value, or values, that count as yes
     cluster: str = ""  # the column
     clusters: Sandwich | None = None
     third_moments: Array | None = None  # of each arm's outcome about its mean, where skewness could matter

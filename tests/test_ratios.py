@@ -8,6 +8,7 @@ import sys
 import nbformat
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -387,3 +388,35 @@ def test_new_settings_reach_a_template_copied_from_the_release(tmp_path):
     assert "puts the hazard ratio at 0.64" in page and "noon" in page
     rows = pd.read_csv(tmp_path / "out" / "estimates.csv").query("method == 'james_stein'")
     assert_allclose(np.log(rows.estimate), EXPECTED.query("measure == 'hazard_ratio'").log_james_stein, atol=1e-5)
+
+
+def test_an_adam_file_and_a_pasted_table_give_a_report_in_words(tmp_path):
+    data = patients().assign(
+        AVAL=lambda d: d.days + 0.123, CNSR=lambda d: 1 - d.died, AGEGR1=lambda d: d.age.mask(d.index == 3, "")
+    )
+    titles = {"AGEGR1": "Age group", "CNSR": "Censor", "node4": "Over 4 nodes"}
+    pyreadstat.write_xport(data, tmp_path / "adtte.xpt", column_labels=titles)
+    table = (
+        "Subgroup\tHR (95% CI)\nSex\nFemale\t0.91 (0.58–1.40)\nMale\t0.55 (0.32–0.94)\nAGEGR1\n<60\t1.19 (0.71–2.00)"
+    )
+    roles = {"outcome": "CNSR", "event": 0, "time": "AVAL", "treatment": "arm", "treated": "Lev+5FU", "control": "Obs"}
+    options = {"measure": "hazard_ratio", "by": ["sex", "AGEGR1"], "adjust": "node4", "replications": 0}
+    path = ct.report.write_report(
+        tmp_path, trial=tmp_path / "adtte.xpt", external=table, labels={"SEX": "sex at <b>birth"}, **roles, **options
+    )
+    page = path.read_text(encoding="utf-8")
+    prose = words(page[: page.index("<h3>Provenance")])
+    for phrase in (
+        "by sex at <b>birth and Age group",
+        "no value for Age group",
+        "Age group: <60",
+        "adjusted for Over 4 nodes",
+        "Censor = 0",
+    ):
+        assert phrase in prose
+    assert "node4" not in prose and ".123" not in words(page.split("</style>")[1])
+    assert list(pd.read_csv(tmp_path / "estimates.csv"))[:2] == ["sex", "AGEGR1"]
+    links = re.findall(r'href="#(part-\d)">(.*?)<', page)
+    assert len(links) == 8 and all(f'id="{anchor}"></a><h2>{title}' in page for anchor, title in links)
+    with pytest.raises(ct.InputError, match="`labels` names 'sx'.*Did you mean 'sex'"):
+        report("risk_ratio", labels={"sx": "Sex"})

@@ -23,6 +23,7 @@ pre { font-size: .78rem; line-height: 1.35; margin: .6rem 0; }
 .output_area { overflow-x: auto; margin: .6rem 0; }
 .dataframe { border: 0; }
 .dataframe th, .dataframe td { border-width: 0 0 1px; }
+.jp-sr-only { display: none; }
 details { border-left: 3px solid #ccc; padding-left: .8rem; }
 summary { cursor: pointer; color: #01619a; }
 """
@@ -44,10 +45,13 @@ def build(folder: Path) -> None:
         notebook = nbformat.read(path, as_version=4)
         title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
         for cell in notebook.cells:
+            alt = cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "")
+            if "hide-input" in cell.metadata.get("tags", ()):
+                cell.metadata["transient"] = {"remove_source": True}
             for output in cell.get("outputs", ()):
                 data = output.get("data", {})
                 if "image/png" in data:
-                    data["text/html"] = picture(data.pop("image/png"), data["text/plain"])
+                    data["text/html"] = picture(data.pop("image/png"), data["text/plain"], alt)
                 if data.pop("text/markdown", None):  # a link to a file that only a run makes
                     data["text/plain"] = ""
         body = '<nav><a href="index.html">All lessons</a></nav>' + exporter.from_notebook_node(notebook)[0]
@@ -55,16 +59,16 @@ def build(folder: Path) -> None:
             render("page.html", title=title, body=Markup(body), style=Markup(style)), encoding="utf-8"
         )
         links.append(f'<p><a href="{path.stem}.html">{html.escape(title)}</a></p>')
-    lead = "Six lessons on borrowing another trial's published margins. To move the sliders, open the notebooks."
+    lead = "Lessons on borrowing another trial's published margins. To move the sliders, open the notebooks."
     index = Markup(f"<h1>cate-tutorial</h1><p>{lead}</p>{''.join(links)}")
     (folder / "index.html").write_text(render("page.html", title="cate-tutorial", body=index), encoding="utf-8")
 
 
-def picture(png: str, text: str) -> str:
+def picture(png: str, text: str, alt: str) -> str:
     """A figure, or a slider's still picture with its sentence."""
     said = f"<figcaption>In the notebook this has sliders. {html.escape(text)}</figcaption>"
     caption = "" if text.startswith("<Figure") else said
-    return f'<figure><img src="data:image/png;base64,{png}" alt="{html.escape(text.strip("<>"))}">{caption}</figure>'
+    return f'<figure><img src="data:image/png;base64,{png}" alt="{html.escape(alt or text.strip("<>"))}">{caption}</figure>'
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ def write_reports(
     >>> import tempfile, cate_tutorial as ct
     >>> with tempfile.TemporaryDirectory() as out:
     ...     [(outcome.name, outcome.error) for outcome in write_reports(ct.datasets.path("trials.yaml"), out)]
-    [('Project STAR', None), ('OPT', None), ('Synthetic obesity trial', None)]
+    [('Project STAR', None), ('OPT', None), ('Colon cancer trial', None), ('Synthetic obesity trial', None)]
     """
     plan, out = config.load(Path(file)), Path(out)
     if not plan.batch:
@@ -98,7 +98,7 @@ def write_one(settings: Settings, out: Path, template: str | os.PathLike[str] | 
 
 def _summed_up(draft: run.Draft) -> Outcome:
     headline = Markup(filled("headline", draft.result, draft.settings)).unescape()
-    return Outcome(draft.settings.name or "", draft.out / "report.html", headline, draft.result.warnings)
+    return Outcome(draft.settings.name or "", draft.out / "report.html", headline, draft.warnings)
 
 
 def _index(outcomes: list[Outcome], out: Path) -> str:
@@ -113,7 +113,7 @@ def _index(outcomes: list[Outcome], out: Path) -> str:
 def _for_the_page(error: Exception | None) -> str:
     if error is None:
         return ""
-    message = str(error) or type(error).__name__
+    message = getattr(error, "message", str(error)) or type(error).__name__
     if cell := getattr(error, "cell", None):  # a participant's value or identifier stays on the terminal
         return message.replace(repr(cell) if repr(cell) in message else cell, "[value withheld]")
     return message

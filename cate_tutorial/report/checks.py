@@ -45,5 +45,8 @@ def labelled(result: Comparison, settings: Settings) -> Comparison:
                 f"{option('labels')} names {column!r}, which is not in use. {suggest(column, columns.values())}"
             )
         titles[columns[name_key(column)]] = label
-    trial = replace(trial, titles=titles, outcome=settings.outcome_label or titles.get(trial.outcome, trial.outcome))
+    outcome = titles.get(trial.outcome, trial.outcome)
+    if trial.event and settings.outcome in titles:
+        outcome = trial.measure.name_event(titles[settings.outcome], trial.event)
+    trial = replace(trial, titles=titles, outcome=settings.outcome_label or outcome)
     return Comparison({study: replace(fit, trial=trial) for study, fit in result.items()})

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from markupsafe import Markup
 
 from cate_tutorial.errors import warn
+from cate_tutorial.report.contents import add_contents
 from cate_tutorial.wording.rendering import render
 
 
@@ -43,6 +44,7 @@ def from_notebook(notebook: Any, title: str, template: Path) -> str:
         else:
             warn([f"{template.name} shows {image['src']!r}, which is not an image file beside it. Put one there."])
             image.replace_with(f"[Missing image: {image.get('alt') or image['src']}]")
+    add_contents(body)
     return render("page.html", title=title, body=Markup(body))
 
 

@@ -18,15 +18,15 @@ _MOST_CATEGORIES = 50
 _USUAL_CODES = (-9999, -999, -99, 99, 999, 9999)
 
 
-def read_outcome(table: Table, request: Request) -> tuple[Array, str]:
-    """The outcome as the measure needs it, with NaN where it is missing, and its name in words."""
+def read_outcome(table: Table, request: Request) -> tuple[Array, str, str]:
+    """The outcome as the measure needs it, with NaN where it is missing; its name in words; and its event."""
     name, measure = str(request.outcome), measures.find(request.measure)
     if request.event is not None:
         y, event = _events(table, name, request)
         outcome = measure.name_event(name, event)
     else:
         cure = f"; for a yes/no outcome, name the {option('event')}"
-        y, outcome = _measured(table, name, request, cure), name
+        y, outcome, event = _measured(table, name, request, cure), name, ""
         if measure.outcome == "count":
             cure = f"Give each participant's number of events, or name the {option('event')}."
             _require(table, name, y, (y >= 0) & (y % 1 == 0), f"is not a count of events. {cure}")
@@ -39,7 +39,7 @@ def read_outcome(table: Table, request: Request) -> tuple[Array, str]:
             f"Check {option('outcome')} and {option('event')}."
         )
     _check_censoring(table, name, request)
-    return y, outcome
+    return y, outcome, event
 
 
 def read_times(table: Table, request: Request) -> Array:

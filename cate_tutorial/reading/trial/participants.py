@@ -12,7 +12,7 @@ from cate_tutorial.notes import warning
 from cate_tutorial.reading.files.collecting import read_columns
 from cate_tutorial.reading.files.sources import Format, Source
 from cate_tutorial.reading.files.table import Table
-from cate_tutorial.reading.labels import BLANK, key, text
+from cate_tutorial.reading.labels import BLANK, DOUBTFUL, key, text
 from cate_tutorial.reading.trial import columns, grouping
 from cate_tutorial.reading.trial.arms import select_arms
 from cate_tutorial.reading.trial.columns import Levels
@@ -47,7 +47,7 @@ class Participants:
     def complete(
         self, keep: frozenset[Level] = frozenset()
     ) -> tuple[Array | slice, Array, list[tuple[str, ...]], dict[str, int]]:
-        """The complete rows, the cell of each, the subgroups' labels, and who else is left out."""
+        """The complete rows, the cell of each, the subgroups' labels, and the rows left out for each column."""
         variables = dict(self.variables)
         for name, label in set(grouping.doubtful_levels(variables, self.request)) - keep:
             variables[name] = variables[name].regroup([None if old == label else old for old in variables[name].names])
@@ -59,10 +59,10 @@ class Participants:
         for name, column in needed.items():
             absent = column.index < 0 if isinstance(column, Levels) else np.isnan(column)
             if absent.any():
-                left_out[f"with no value for {name}"] = int((absent & present).sum())
+                left_out[name] = int((absent & present).sum())
                 present &= ~absent
         if not present.any():
-            reasons = listing(f"{n:,} {why}" for why, n in left_out.items())
+            reasons = listing(f"{n:,} with no value for {name}" for name, n in left_out.items())
             raise InputError(
                 f"{self.source}: no complete row is left ({reasons}). Check the columns and {option('missing')}."
             )
@@ -86,7 +86,7 @@ def read_participants(source: Source, request: Request, form: Format) -> Partici
         _check_ids(table, str(name))
     rows = len(table.rows)
     table, treated, arms, other_arms = select_arms(table, request)
-    y, outcome = read_outcome(table, request)
+    y, outcome, event = read_outcome(table, request)
     variables = grouping.read_variables(table, request)
     blanks = {name: (int((levels.index < 0).sum()), len(y)) for name, levels in variables.items()}
     for name, (blank, among) in ({str(request.treatment): (other_arms.get("with no arm", 0), rows)} | blanks).items():
@@ -98,7 +98,7 @@ def read_participants(source: Source, request: Request, form: Format) -> Partici
     return Participants(
         request=request,
         about=grouping.about(whole, request, filtered | other_arms)
-        | {"outcome": outcome, "control": arms[0], "treated": arms[1]},
+        | {"outcome": outcome, "event": event, "control": arms[0], "treated": arms[1]},
         y=y,
         treated=treated,
         variables=variables,
@@ -109,11 +109,13 @@ def read_participants(source: Source, request: Request, form: Format) -> Partici
 
 
 def _clusters(table: Table, name: str, request: Request) -> Levels:
-    levels = columns.read_levels(table, name, request.missing)
-    absent = levels.doubtful - set(map(key, request.keep_levels))
-    if name in request.by:  # the subgroup variable's own rule for such labels holds
-        return levels
-    return levels.regroup([None if key(label) in absent else label for label in levels.names])
+    """There can be many, and they need no order and no labels."""
+    index, values = columns.distinct(table, name)
+    absent = BLANK | set(map(key, columns.missing_codes(request.missing, name)))
+    if name not in request.by:  # a subgroup variable has its own rule for such labels
+        absent |= DOUBTFUL - set(map(key, request.keep_levels))
+    codes, names = pd.factorize(pd.Series([None if k in absent else k for k in map(key, values)], dtype=object))
+    return Levels(np.append(codes, -1)[index], list(names))
 
 
 def _check_ids(table: Table, name: str) -> None:
