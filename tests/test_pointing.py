@@ -97,6 +97,15 @@ UNAIDED = {
         |(95% CI)|interaction
         Male|4.0 (2.0 to 6.0)|0.2
         Female|6.0 (4.0 to 8.0)|""",
+    "a line of details above the header": """
+        Trial|ABC
+        |Notes|Drug n|Placebo n|Mean (SE)
+        Male|post hoc|10|12|4.0 (1.0204)
+        Female||10|12|6.0 (1.0204)""",
+    "arms that look like a variable's levels": """
+        |Drug|Placebo|Difference (95% CI)
+        Male|6|2|4.0 (2.0 to 6.0)
+        Female|8|2|6.0 (4.0 to 8.0)""",
     "a lost corner": """
         Difference (95% CI)|P
         Male|4.0 (2.0 to 6.0)|0.01
@@ -232,6 +241,12 @@ def test_pointing_reads_what_is_otherwise_refused(name):
         fitted(table)
     assert refused.value.grid[0][:3] == ["", "1", "2"]
     assert_margins(fitted(table, **options), PLAIN)
+
+
+def test_a_number_that_may_have_slid_between_spaces_is_refused():
+    table = "Subgroup   P      Estimate   SE    Drug\nMale       0.03   4   1.02   6\nFemale            6   1.02   8"
+    with pytest.raises(ct.InputError, match="row 3 has an empty cell"):
+        ct.read_external(table)
 
 
 def test_a_heading_beats_a_position_and_a_hash_beats_a_heading():

@@ -140,13 +140,11 @@ def estimate(table: Parts, columns: list[Column], free: list[Column]) -> list[Co
     rivals = [one for one in free if one.role == "estimate"]
     rivals = [one for one in rivals if one.filled] or rivals
     figures = [one for one in free if one.role in ("estimate", "mean", "unknown") and one.form and one.at]
-    # 'Mean' and 'B' head effects too, but also arms.
-    if (
-        not rivals
-        and len(figures) == 1
-        and re.fullmatch(r"((ls )?mean( change)?|b)( ?[(\[±].*)?", key(figures[0].heading))
-    ):
-        return figures
+    means = [one for one in figures if one.role == "mean"]
+    if not rivals and len(means) == 1 and re.fullmatch(r"((ls )?mean( change)?|b)( ?[(\[±].*)?", key(means[0].heading)):
+        # 'Mean' and 'B' head effects, but also one arm of two, which then has a twin.
+        twins = [one for one in figures if one.form == means[0].form and one is not means[0]]
+        return [] if len(twins) == 1 or any(headers.mentions("^a", one.heading) for one in twins) else means
     # A column that is filled once for each variable compares its levels.
     full = max((one.filled for one in figures if "(" in one.form or one in rivals), default=0)
     return only(table, columns, "estimate", [one for one in rivals if one.filled > full / 2 or not full])

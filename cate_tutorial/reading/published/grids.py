@@ -53,8 +53,8 @@ def read_cells(source: Source, score: Score, how: Format) -> tuple[Sheet, dict[i
     kept = {n: cells for n, cells in kept.items() if not all(re.fullmatch(r"(:?-{3,}:?)?", text(c)) for c in cells)}
     if not kept:
         raise empty(sheet.name)
-    if sheet.delimiter == "|":  # Markdown's outer bars
-        kept = {n: cells[1:-1] if len(cells) > 2 and not cells[0] + cells[-1] else cells for n, cells in kept.items()}
+    if sheet.delimiter == "|" and not any(text(cells[0]) or text(cells[-1]) for cells in kept.values() if cells[1:]):
+        kept = {number: cells[1:-1] or cells for number, cells in kept.items()}  # Markdown's outer bars
     # Estimates are left out: their dashes and signs are not labels.
     labels = {text(cell): None for cells in kept.values() for cell in cells if not form(cell)}
     sheet.remarks += code_page_doubts(sheet.name, labels, sheet.code_page)
@@ -138,7 +138,12 @@ def _header(rows: list[Sequence[Any]], score: Score, delimiter: str) -> tuple[in
     def continues(cells: Sequence[Any]) -> bool:
         return spread(cells) and not any(form(cell) or (text(cell) and not given(cell)) for cell in cells)
 
-    while start and continues(rows[start - 1]) and (delimiter != "," or len(rows[start - 1]) == width):
+    def titles(cells: Sequence[Any]) -> bool:
+        """A caption that its commas cut up, or a line such as 'Trial,ABC'."""
+        cut_up = delimiter == "," and len(cells) != width
+        return cut_up or not (any(cells[2:]) or headers.role(text(cells[0])) in headers.LABELS)
+
+    while start and continues(rows[start - 1]) and not titles(rows[start - 1]):
         start -= 1
     while stop < len(rows) and continues(rows[stop]):
         corner = text(rows[stop][0])

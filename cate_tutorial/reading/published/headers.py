@@ -26,7 +26,7 @@ _ROLES = {
     "label": r"(sub ?)?groups?|term|parameter|margin|",
     "p_value": r"(p|pr|pval|p ?values?)[a-f\d]?( .*)?|.*\b(p|p ?values?[a-f\d]?)",
     "other": rf".*({INTERACTION}).*|[tz]( value| ratio| stat(istic)?)?|statistic|df|weights?|notes?|comments?|contrast",
-    "count": r"(n|no|number)( .*)?|.*\b(patients|participants|subjects|events)|count|total|size|sample size",
+    "count": r"(n|no|number)( .*)?|.*\b(patients|participants|subjects|events|n|no)|count|total|size|sample size",
     "conf_low": rf"{_NOT_AN_ARM}.*\b(low|lower|lo|lwr|lcl|lci|ll|lb|lowercl|min95)\b.*|0 0\d+|[0-5]( \d+)? %",
     "conf_high": rf"{_NOT_AN_ARM}.*\b(high|upper|hi|upr|ucl|uci|ul|ub|uppercl|max95)\b.*|0 9\d+|9\d( \d+)? %",
     "std_error": rf"(robust |hc\d |log |({EFFECT}) )?({ERROR}|selog\w*)( .*)?",

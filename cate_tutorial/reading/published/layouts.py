@@ -10,7 +10,7 @@ from typing import Any
 from cate_tutorial.reading.labels import BLANK, key, means_everyone, text
 from cate_tutorial.reading.published import headers
 from cate_tutorial.reading.published.cells import bare, form, given, is_test
-from cate_tutorial.reading.published.columns import BESIDE, Chosen, Column
+from cate_tutorial.reading.published.columns import Chosen, Column
 from cate_tutorial.reading.published.grids import Parts
 
 Who = tuple[tuple[str, str], ...]
@@ -88,10 +88,12 @@ def _labelling(rows: list[list[Any]], columns: list[Column], chosen: Chosen, fir
     generic = [one for one in generic if filled(one) or not one.at]
     found = [*own, *generic]
     for one in free:
-        if one in found or one.role in ("variable", "level") or (one.at and one.role in ("estimate", *BESIDE)):
+        if one in found or one.role in ("variable", "level") or (one.at and one.role not in ("unknown", "label")):
             continue
         before = [other for other in found if other.at < one.at]
-        if not (own or generic) and one.role == "unknown" and one.parts:  # a column for each variable
+        if not (own or generic) and all(
+            other.role == "unknown" for other in (*before, one)
+        ):  # a column for each variable
             numbered = one.form in ("#", "~") and (gappy(one) or any(map(gappy, before))) and one.at < first_read
             keep = not one.at or wordy(one) or (numbered and not re.search(r"\d\.\d", "".join(filled(one))))
         elif len(before) == 1 and not any(

@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from cate_tutorial.errors import InputError
 from cate_tutorial.external import Margin
 from cate_tutorial.notes import note, warning
 from cate_tutorial.reading import limits, numbers
+from cate_tutorial.reading.files.records import ALIGNED
 from cate_tutorial.reading.labels import key, text
 from cate_tutorial.reading.published import choosing, columns, layouts
-from cate_tutorial.reading.published.cells import given
+from cate_tutorial.reading.published.cells import form, given
 from cate_tutorial.reading.published.columns import ARMS, BESIDE, Column
 from cate_tutorial.reading.published.estimates import from_estimates
 from cate_tutorial.reading.published.grids import Parts
@@ -37,6 +39,12 @@ def read_margins(table: Parts, request: TableRequest, study: str, decimal: str |
     selection = Selection(table, request, numbers.Style(decimal, table.sheet.delimiter), chosen, unread)
     figures = [one for role in ("estimate", *BESIDE) for one in chosen.get(role, ())]
     needed = [figures] if chosen.get("estimate") else [chosen[arm] for arm in ARMS]
+    if slid := [row for row in rows if _slid(table, found, table.body[row], list(chain(*needed)))]:
+        raise grid.refusal(
+            f"{grid.name}, row {slid[0]} has an empty cell, and spaces do not show which. Put tabs between the "
+            "columns, or a dash in each empty cell.",
+            slid[0],
+        )
     studies = dict(_studies(table, chosen["study"], study))
     margins = []
     for row, entry in by_row.items():
@@ -61,6 +69,19 @@ def read_margins(table: Parts, request: TableRequest, study: str, decimal: str |
 
     selection.each(margins, named)
     return from_estimates(selection, margins) if chosen.get("estimate") else from_arms(selection, margins)
+
+
+def _slid(table: Parts, columns: list[Column], cells: list[Any], read: list[Column]) -> bool:
+    """Whether, among columns lined up with spaces, a row's numbers may have slid into an empty cell."""
+    forms = [form(cell) for cell in cells]
+    if table.sheet.delimiter != ALIGNED or cells[-1] != "":
+        return False
+    if marked := [one for one in read if one.form not in ("", "#", "%")]:
+        return any(forms[one.at] != one.form and one.form in forms[1 : one.at] for one in marked)
+    # Plain numbers all look alike, so only a p-value or a note at the end may be missing.
+    optional, last = [one.at for one in columns if one.role in ("p_value", "other")], max(one.at for one in read)
+    gaps = [at for at in range(last, len(cells)) if cells[at] == "" and at not in optional]
+    return sum(map(bool, forms[1:])) >= max(len(read), 2) and (bool(gaps) or any(at < last for at in optional))
 
 
 def _studies(table: Parts, column: list[Column], default: str) -> Iterator[tuple[int, str]]:
