@@ -63,6 +63,7 @@ class Trial:
     sizes: Array | None = None  # what replaces `n` in shares and weights, if anything does
     cluster: str = ""  # the column
     clusters: Sandwich | None = None
+    third_moments: Array | None = None  # of each arm's outcome about its mean, where skewness could matter
     follow_up: Rows | None = None  # for survival curves
     titles: Mapping[str, str] = field(default_factory=dict)  # columns' names in words
 

@@ -11,6 +11,7 @@ from cate_tutorial.errors import InputError, count, listing, quoted
 from cate_tutorial.method import measures
 from cate_tutorial.method.adjustment import Modelled
 from cate_tutorial.method.algebra import ROUNDING, Array
+from cate_tutorial.method.blend_limits import third_moments
 from cate_tutorial.method.measures.differences import ENDLESS
 from cate_tutorial.method.subgroups import Arms, Rows
 from cate_tutorial.notes import note
@@ -18,6 +19,8 @@ from cate_tutorial.reading.trial.covariates import design_matrix
 from cate_tutorial.reading.trial.grouping import doubtful_levels
 from cate_tutorial.reading.trial.participants import Participants
 from cate_tutorial.trial import Level, Trial
+
+_SKEWED_BELOW = 200_000  # in a larger trial the means are near normal, and the pass over the rows is spared
 
 
 def from_arms(arms: Arms, about: Mapping[str, Any], reasons: Array | None = None) -> Trial:
@@ -69,6 +72,8 @@ def from_participants(
         "keeping": partial(from_participants, people, keep) if doubtful else None,
     }
     arms = measure.summarise(rows, (len(labels), 2))
+    if measure.uses_spreads and len(y) < _SKEWED_BELOW:
+        about["third_moments"] = third_moments(rows, arms)
     if not people.covariates and rows.cluster is None:
         return from_arms(arms, about)
     reasons = measure.reasons(arms, modelled=True)
