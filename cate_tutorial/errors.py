@@ -30,6 +30,7 @@ class InputError(ValueError):
     """
 
     as_html: ClassVar[Callable[["InputError"], str]]  # set by api/, which can reach the templates
+    _displayed = False
 
     def __init__(self, message: str, cell: str | None = None, grid: Sequence[list[str]] = (), call: str = "") -> None:
         super().__init__(message)
@@ -56,8 +57,10 @@ class InputError(ValueError):
         def show() -> list[str]:
             from IPython.display import display
 
-            display({"text/html": self.as_html(), "text/plain": str(self)}, raw=True)
-            return ["InputError: the table was not read, for the reason above."]
+            if not self._displayed:  # IPython asks again, for its history
+                display({"text/html": self.as_html(), "text/plain": str(self)}, raw=True)
+            self._displayed = True
+            return [f"InputError: {self.message}"]
 
         return show
 

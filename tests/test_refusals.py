@@ -79,7 +79,7 @@ def test_a_variable_and_its_level_are_both_renamed(order):
 def test_a_notebook_shows_the_grid_as_a_table():
     source = f"import cate_tutorial as ct\nct.read_external({TWO!r})"
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
-    *_, shown, error = NotebookClient(notebook, allow_errors=True, kernel_name="python3").execute().cells[0].outputs
+    shown, error = NotebookClient(notebook, allow_errors=True, kernel_name="python3").execute().cells[0].outputs
     page = shown.data["text/html"]
     assert error.ename == "InputError" and page.count("<tr>") == 4 and "&lt;b&gt;" in page and "<b>" not in page
 

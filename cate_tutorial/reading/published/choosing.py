@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 
-from cate_tutorial.errors import quoted
 from cate_tutorial.method.measures import MEASURES, Measure
 from cate_tutorial.notes import note
 from cate_tutorial.reading.published import arms, columns, headers
@@ -72,8 +71,7 @@ def _two_arms(table: Parts, found: list[Column], free: list[Column]) -> Chosen:
         first, second = (treated[0], control[0]) if treated and control else groups[:2]
         cure = {"treated": places(first), "control": places(second)}
     raise table.grid.refusal(
-        f"{table.grid.name} has no column of estimates that its headings make plain. Found: "
-        f"{quoted(one.heading for one in found if one.parts) or 'no headings'}. "
+        f"{table.grid.name} has no column of estimates that its headings make plain. "
         "Point at the column of treatment effects, or at each arm's counts or means.",
         columns=cure,
     )
