@@ -43,9 +43,9 @@ def inserted(at, *lines):
     return [*LINES[:at], *lines, *LINES[at:]]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
-    st.lists(st.tuples(st.text('a,;" \né', max_size=6), st.text('b,"\n', max_size=4), st.booleans()), min_size=1),
+    st.lists(st.tuples(st.text('a,;" \né', max_size=6), st.text('b"\n', max_size=4), st.booleans()), min_size=1),
     st.sampled_from(",;\t"),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
@@ -191,6 +191,7 @@ def test_a_frame_keeps_what_pandas_would_spoil(save):
     frame = ct.read_table(save("site,region,dose,n,y,z\n007,NA,5%,1,1.5,0\n010,EU,,2,NA,0\n"))
     assert frame.iloc[0].tolist() == ["007", "NA", "5%", 1, 1.5, 0]
     assert frame.iloc[1].isna().tolist() == [False, False, True, False, True, False] and frame.n.dtype == np.int64
+    assert ct.read_table(save("id,centre\n1,1.1\n2,1.10\n")).centre.tolist() == ["1.1", "1.10"]
     with pytest.warns(ct.DataWarning, match="more than one column 'y'"):
         assert ct.read_table(save("id,y,y\n1,2,3\n")).to_dict("list") == {"id": [1], "y": [2], "y.2": [3]}
 

@@ -33,7 +33,8 @@ def batches(text: Records, wanted: Sequence[int], width: int) -> Iterator[Batch]
             columns = {j: pd.arrays.ArrowStringArray(table[str(j)].fill_null("")) for j in wanted}
             frame = pd.DataFrame(columns, text.line + places)
             yield size, frame if sound.all() else frame[sound]
-        yield sorted(odd)
+        if odd:
+            yield sorted(odd)
         text.at = max(text.at, text.stop)
         text.line += int(np.searchsorted(text.starts, text.at) - first)
 

@@ -75,7 +75,7 @@ def _name_row_names(sheet: Sheet) -> None:
     sheet.rows = chain(top, sheet.rows)
     rows = [cells for _, cells in top if len(cells) > 1]
     names = {cells[0] for cells in rows if len(cells) == len(sheet.header) + 1}
-    if len(names) == len(rows) > 1 and any(cells[-1].strip() for cells in rows):
+    if len(names) > max(_REGULAR * len(rows), 1) and any(cells[-1].strip() for cells in rows):
         sheet.header = ["", *sheet.header]
         # Unquoted decimal commas in the last column would look the same.
         doubt = sheet.delimiter == "," and all(cells[-1].isdigit() for cells in rows)

@@ -82,7 +82,7 @@ class Records:
             return [cell.lstrip(" ") for cell in (indent + line).split(self.delimiter)] if line else [], end + 1
         cells: list[str] = []
         while not cells or self.data[at - 1] != ord("\n"):
-            match = self.quoted.match(self.data, at)
+            match = self.quoted.match(self.data, at, self.starts[-1])
             if match and not (b"\n" in match[0] and self._swallows(match)):
                 cell = match[2].replace(b'\\"', b'"') if match[2] else match[1].replace(b'""', b'"')
                 cells.append(cell.decode())
@@ -98,8 +98,11 @@ class Records:
         """Whether two quotation marks have rows of the table between them, and not the lines of one cell."""
         start, end = self.data.rfind(b"\n", 0, match.start()) + 1, self.data.index(b"\n", match.end())
         first, *later = (line.split(self.delimiter.encode()) for line in self.data[start:end].split(b"\n"))
-        if len(first) < self.width:
+        numeric = [j for j, cell in enumerate(first[: self.width]) if _NUMBER.fullmatch(cell)]
+        # A row has the header's width, and a number where this row has one: before the mark, or else after it.
+        after = not numeric and any(map(_NUMBER.fullmatch, later[-1]))
+        if len(first) < self.width or after:
             later.pop()  # it holds the rest of this row
         full = [cells for cells in later if len(cells) >= self.width > 1]
-        numeric = [j for j, cell in enumerate(first[: self.width]) if full and _NUMBER.fullmatch(cell)]
-        return any(not numeric or any(_NUMBER.fullmatch(cells[j]) for j in numeric) for cells in full)
+        columns = range(self.width) if after else numeric
+        return any(not columns or any(_NUMBER.fullmatch(cells[j]) for j in columns) for cells in full)

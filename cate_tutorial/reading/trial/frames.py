@@ -13,7 +13,7 @@ from cate_tutorial.reading.files.encodings import code_page_doubts
 from cate_tutorial.reading.files.sources import Format, Source
 from cate_tutorial.reading.files.table import Table
 from cate_tutorial.reading.files.typed import ABOUT, told_apart
-from cate_tutorial.reading.labels import key, natural, text
+from cate_tutorial.reading.labels import BLANK, DOUBTFUL, key, natural, text
 from cate_tutorial.reading.trial import columns
 
 
@@ -63,7 +63,9 @@ def _typed(table: Table, name: str) -> pd.Series:
     if len(texts) and not texts.str.contains(kept).any() and columns.share_numeric(cells.dropna()[:1000].tolist()):
         with suppress(InputError):
             values = columns.read_numbers(table, name)
-            if not np.isnan(values).all():
+            # Among a few codes, 1.1 and 1.10 are two.
+            few = set(map(key, cells.unique())) - BLANK - DOUBTFUL if cells[:1000].nunique() <= 20 else set()
+            if len(pd.Series(values).dropna().unique()) >= max(len(few), 1):
                 whole = (values % 1 == 0).all() and np.abs(values).max() < 2**53
                 return pd.Series(values.astype(np.int64) if whole else values)
     if table.style.delimiter:
