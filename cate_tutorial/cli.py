@@ -12,10 +12,12 @@ import typer
 
 from cate_tutorial import datasets, spreadsheet
 from cate_tutorial import lessons as course
+from cate_tutorial.api.blends import beside
 from cate_tutorial.errors import InputError, choose
 from cate_tutorial.settings import Settings
 from cate_tutorial.settings.commands import with_settings
 from cate_tutorial.spelling import option
+from cate_tutorial.wording import blend as blending
 from cate_tutorial.wording import display
 
 app = typer.Typer(
@@ -41,16 +43,23 @@ def fit(
     settings = Settings.of({"trial": trial, "interval": "wald"} | options)
     result = settings.analyse()
     fits, table = list(result.values()), spreadsheet.estimates(result, settings.interval)
+    blocks, findings = display.results(fits, settings.interval), display.sentences(fits)
+    remarks = display.remarks(fits)
+    if settings.blend:
+        blend = beside(result)
+        table = spreadsheet.with_blend(table, blend)
+        blocks += ["", *blending.results(blend)]
+        findings += [blending.leaning(blend), blending.PRICE]
+        remarks += [line for line in blending.labelled(blend) if line not in remarks]
     if form == "table":
-        print(display.as_text(display.results(fits, settings.interval)))
+        print(display.as_text(blocks))
     elif form == "csv":
         print(spreadsheet.as_csv(table), end="")
     else:
         records = table.astype(object).where(table.notna(), None).to_dict("records")
         print(json.dumps(records, indent=1, ensure_ascii=False))
     sys.stdout.flush()
-    findings = [] if form == "table" else display.sentences(fits)
-    for line in [*findings, *display.remarks(fits)]:
+    for line in remarks if form == "table" else [*findings, *remarks]:
         print(line, file=sys.stderr)
 
 

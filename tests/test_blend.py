@@ -130,3 +130,64 @@ def test_the_display_states_the_price_and_keeps_labels_as_text():
 
 def test_a_fit_keeps_its_five_methods(star):
     assert star.tidy()["method"].nunique() == 5
+
+
+@pytest.mark.parametrize("measure", ["risk_ratio", "odds_ratio", "rate_ratio", "hazard_ratio"])
+def test_the_colon_trial_gives_the_stored_ratios(measure):
+    result = ct.blend(*ct.datasets.colon(measure))
+    expected = pd.read_csv(DATA / "colon_expected.csv").query("measure == @measure")
+    table = result.tidy().merge(expected, on=["sex", "age"])
+    assert len(table) == 4
+    assert_allclose(np.log(table["estimate"]), table["log_blend"], atol=1e-5)
+    assert (table["conf_low"] > 0).all()
+    assert "up to a common factor" in result.targets()["meaning"].iloc[-1]
+
+
+def test_clustered_intervals_take_the_clusters_degrees_of_freedom():
+    data = people(levels=(2, 5), n=900).assign(site=np.arange(900) % 9)
+    trial, external = read(data, by="b", cluster="site"), ct.read_external(published(0, (2, 5)).iloc[2:])
+    assert trial.df.max() < 9
+    expected = ct.fit(trial, external).tidy("fab").query("method == 'james_stein'")
+    assert_allclose(ct.blend(trial, external).tidy()[FIGURES[1:]], expected[FIGURES[1:]])
+
+
+EVEN = {"prevalence": (0.5, 0.5), "stratified": True}
+SKEWED = {"outcome": "skewed", "sd_control": 1, "sd_treated": 3}
+RARE = {"outcome": "binary", "baseline": 0.1, "effects": -0.075}
+
+
+@pytest.mark.parametrize(
+    ("design", "measure", "least", "most"),
+    [
+        (SKEWED | {"n": 40}, "difference", 12, 20),
+        (SKEWED | {"n": 800}, "difference", 18, 20),
+        (RARE | {"n": 800, "allocation": 0.75}, "difference", 20, 20),
+        (RARE | {"n": 800}, "risk_ratio", 20, 20),
+        (RARE | {"n": 4000}, "risk_ratio", 0, 2),
+        (SKEWED | {"n": 200, "sd_control": 3}, "difference", 0, 4),
+        ({"n": 200}, "difference", 0, 0),
+    ],
+)
+def test_it_warns_in_most_trials_where_the_guarantee_fails_and_in_few_others(design, measure, least, most):
+    design = ct.Design(**EVEN, **design)
+    external = ct.External(tuple(replace(margin, measure=measure) for margin in design.external().margins))
+    warned = 0
+    for seed in range(20):
+        trial = quietly(
+            ct.read_trial, design.draw(seed), "y", "arm", "treated", "control", ["x1", "x2"], measure=measure
+        )
+        warned += any("blend's guarantee can fail" in one for one in quietly(ct.blend, trial, external).warnings)
+    assert least <= warned <= most
+
+
+def test_the_warning_is_raised_below_five_events():
+    def trial(events):
+        counts = ct.Design(**EVEN, n=400).draw(1).sort_values(["x1", "x2", "arm"])
+        return ct.read_trial(
+            counts.assign(y=1 * (np.arange(400) % 50 < events)), "y", "arm", "treated", "control", ["x1", "x2"]
+        )
+
+    external = ct.Design(outcome="binary").external()
+    assert not quietly(ct.blend, trial(5), external).warnings
+    with pytest.warns(ct.DataWarning, match="has under 5 events"):
+        ct.blend(trial(4), external)

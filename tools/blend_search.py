@@ -98,7 +98,7 @@ def in_clusters(clusters: int, log: bool = False) -> World:
         usable = sums.sum(-2).all((1, 2))
         return from_sums(m[usable], sums[usable], log)
 
-    return World(shape, draw, list(np.log([[1, 1, 1, 1], [0.5, 0.5, 0.5, 0.5], [1, 0.25, 0.25, 1]])) if log else ())
+    return World(shape, draw, list(np.log(np.array([[1, 1, 1, 1], [0.5] * 4, [1, 0.25, 0.25, 1]]))) if log else ())
 
 
 def _problem(world: World, found: Effects, weights: str) -> restrictions.Problem:

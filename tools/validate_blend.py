@@ -25,7 +25,7 @@ def unaided(design: ct.Design) -> float:
     """The relative risk of a blend of the targets that use no external data."""
     truth = design.population
     arms = draws.arms(truth, np.random.default_rng(1), REPLICATIONS)
-    p = truth.problem(arms[arms.estimable.all(-1)], design.weights)
+    p = truth.problem(arms[np.flatnonzero(arms.estimable.all(-1))], design.weights)
     value = blend.blend(p, blend.targets(blend.main_effects(truth.labels), [])).value
     return float((p.w * (value - truth.tau) ** 2).sum() / (p.w * (p.tau - truth.tau) ** 2).sum())
 

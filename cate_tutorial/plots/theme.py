@@ -40,7 +40,7 @@ MARKERS = {
     "james_stein": "o",
     "empirical_bayes": "^",
     "ridge": "P",
-    "blend": "X",
+    "blend": "o",
     "external": "D",
 }
 DASHES: dict[str, Any] = {

@@ -14,6 +14,7 @@ from cate_tutorial.report import config, pages, saving
 from cate_tutorial.report.checks import checked
 from cate_tutorial.report.kernels import Kernels, finished
 from cate_tutorial.report.parameters import for_template
+from cate_tutorial.results.blend import Blend
 from cate_tutorial.results.comparison import Comparison
 from cate_tutorial.settings import Settings
 
@@ -47,6 +48,12 @@ class Draft:
     template: Path
     result: Comparison
     run: Future[Any]
+    blend: Blend | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The fits' warnings, and the blend's."""
+        return tuple(dict.fromkeys(self.result.warnings + (self.blend.warnings if self.blend else ())))
 
 
 def write(settings: Settings, out: Path, template: str | os.PathLike[str] | None) -> Draft:
@@ -62,7 +69,7 @@ def start(settings: Settings, out: Path, template: str | os.PathLike[str] | None
     result, notebook, path = checked(settings), read_template(template), Path(template or TEMPLATE)
     saving.check_targets(out, _FILES, protected=[*settings.inputs(), str(path)])
     run = kernels.start(notebook, for_template(settings, notebook), settings.frames())
-    return Draft(settings, out, path, result, run)
+    return Draft(settings, out, path, result, run, beside(result) if settings.blend else None)
 
 
 def finish(draft: Draft) -> dict[str, str]:
@@ -74,8 +81,8 @@ def finish(draft: Draft) -> dict[str, str]:
     for kind in ("wald", "welch"):  # every interval that the page shows
         other = spreadsheet.estimates(result, kind).query("interval == @kind")
         table[f"{kind}_low"], table[f"{kind}_high"] = other["conf_low"], other["conf_high"]
-    if settings.blend:
-        table = spreadsheet.with_blend(table, beside(result))
+    if draft.blend:
+        table = spreadsheet.with_blend(table, draft.blend)
     csv = spreadsheet.as_csv(table)
     contents = (
         pages.from_notebook(executed, settings.name or "Subgroup report", draft.template),

@@ -72,11 +72,7 @@ class Blend(blending.Blended):
         return plots.blend(self)
 
     def __repr__(self) -> str:
-        return display.as_text(self._blocks())
+        return display.as_text([*words.results(self), *words.labelled(self)])
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._blocks())
-
-    def _blocks(self) -> list[display.Block]:
-        warnings = [f"Warning: {message}" for message in self.warnings]
-        return [*words.results(self), *warnings, *(f"Note: {message}" for message in self.notes)]
+        return display.as_html([*words.results(self), *words.labelled(self)])

@@ -20,14 +20,15 @@ _MEANINGS = {
     "additive": "the variables do not interact",
     "margins": "the margins from {study} hold here",
     "margins, additive": "the margins from {study} hold here, and the variables do not interact",
-    "pattern, additive": "the margins from {study} hold here up to a common shift, and the variables do not interact",
+    "pattern, additive": "the margins from {study} hold here up to a common {shift}, and the variables do not interact",
 }
 
 
 def targets(result: Blended) -> pd.DataFrame:
     """A row per usable target, with what it claims."""
     table = pd.DataFrame(result.leanings, columns=["target", "study", "share"]).astype({"share": float})
-    meanings = [_MEANINGS[target].format(study=study) for target, study, _ in result.leanings]
+    shift = "shift" if result.trial.measure.has_units else "factor"
+    meanings = [_MEANINGS[target].format(study=study, shift=shift) for target, study, _ in result.leanings]
     if len(result.trial.by) == 1:
         meanings = [meaning.removesuffix(", and the variables do not interact") for meaning in meanings]
     return table.assign(meaning=meanings)
@@ -67,6 +68,12 @@ def _why_none(result: Blended) -> str:
 def remarks(result: Blended, warns: bool) -> tuple[str, ...]:
     """The studies' notes or warnings, then the blend's own."""
     return (*gathered(result.fits, warns), *(sentence(one) for one in result.remarks if one.warns == warns))
+
+
+def labelled(result: Blended) -> list[str]:
+    """Warnings, then notes, each under its label."""
+    warnings = [f"Warning: {message}" for message in remarks(result, warns=True)]
+    return warnings + [f"Note: {message}" for message in remarks(result, warns=False)]
 
 
 def effects(result: Blended) -> pd.DataFrame:
