@@ -68,7 +68,8 @@ def picture(png: str, text: str, alt: str) -> str:
     """A figure, or a slider's still picture with its sentence."""
     said = f"<figcaption>In the notebook this has sliders. {html.escape(text)}</figcaption>"
     caption = "" if text.startswith("<Figure") else said
-    return f'<figure><img src="data:image/png;base64,{png}" alt="{html.escape(alt or text.strip("<>"))}">{caption}</figure>'
+    alt = html.escape(alt or text.strip("<>"))
+    return f'<figure><img src="data:image/png;base64,{png}" alt="{alt}">{caption}</figure>'
 
 
 if __name__ == "__main__":
