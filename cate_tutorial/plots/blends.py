@@ -34,7 +34,12 @@ class _BlendForest(Forest):
 
 @themed
 def blend(result: Blended) -> Picture:
-    """Each subgroup alone and blended, and a bar for each target's share. Lengths are in inches."""
+    """Each subgroup alone and blended, and a bar for each target's share.
+
+    >>> import cate_tutorial as ct
+    >>> len(blend(ct.blend(*ct.datasets.opt())).axes)
+    2
+    """
     if not result.leanings:
         return _BlendForest(result, 0).figure
     table = words.targets(result).join(words.shares(result))

@@ -3,16 +3,15 @@
 import re
 from collections.abc import Sequence
 
-from cate_tutorial.errors import quoted
 from cate_tutorial.method.measures import MEASURES, Measure
 from cate_tutorial.notes import note
-from cate_tutorial.reading.labels import text
 from cate_tutorial.reading.published import arms, columns, headers
-from cate_tutorial.reading.published.cells import form
 from cate_tutorial.reading.published.columns import Chosen, Column
 from cate_tutorial.reading.published.grids import Parts
 from cate_tutorial.reading.published.request import TableRequest, row_numbers
 from cate_tutorial.spelling import option
+
+_ENTRY = r"(?<!at )baseline|characteristics|demographics?"
 
 
 def rows(table: Parts, request: TableRequest) -> list[int]:
@@ -24,13 +23,12 @@ def rows(table: Parts, request: TableRequest) -> list[int]:
     picked = [row for row in picked if row in table.body]
     for row in picked:
         # Between tabs an extra cell is only ragged, but elsewhere it means that a cell was cut in two.
-        if delimiter and any(map(text, table.body[row][table.headed :])):
-            if delimiter != "\t" or not request.columns:
-                raise grid.refusal(
-                    f"{grid.name}, row {row} has {len(grid.rows[row])} cells, but the header has {table.headed}. "
-                    f"Give each column a heading, and put quotation marks around any cell that holds {delimiter!r}.",
-                    row,
-                )
+        if delimiter and any(table.body[row][table.headed :]) and (delimiter != "\t" or not request.columns):
+            raise grid.refusal(
+                f"{grid.name}, row {row} has {len(grid.rows[row])} cells, but the header has {table.headed}. "
+                f"Give each column a heading, and put quotation marks around any cell that holds {delimiter!r}.",
+                row,
+            )
     return picked
 
 
@@ -58,11 +56,9 @@ def _two_arms(table: Parts, found: list[Column], free: list[Column]) -> Chosen:
     control = [group for group in groups if headers.mentions(headers.CONTROL, group[0].heading)]
     treated = [group for group in groups if group not in control]
     plain = all(any("#/#" in one.form or arms.spreads(one.heading) for one in group) for group in groups)
-    if (
-        len(control) == len(treated) == 1
-        and plain
-        and not headers.mentions("baseline", *table.asides[:1], *(g[0].heading for g in groups))
-    ):
+    # A table of who took part looks the same, and says so.
+    before = headers.mentions("baseline", *map(arms.name, groups)) or headers.mentions(_ENTRY, *table.asides[:1])
+    if len(control) == len(treated) == 1 and plain and not before:
         return {"treated": treated[0], "control": control[0]}
 
     def places(group: Sequence[Column]) -> list[int | str]:
@@ -75,8 +71,7 @@ def _two_arms(table: Parts, found: list[Column], free: list[Column]) -> Chosen:
         first, second = (treated[0], control[0]) if treated and control else groups[:2]
         cure = {"treated": places(first), "control": places(second)}
     raise table.grid.refusal(
-        f"{table.grid.name} has no column of estimates that its headings make plain. Found: "
-        f"{quoted(one.heading for one in found if one.parts) or 'no headings'}. "
+        f"{table.grid.name} has no column of estimates that its headings make plain. "
         "Point at the column of treatment effects, or at each arm's counts or means.",
         columns=cure,
     )
@@ -88,15 +83,17 @@ def measure(table: Parts, column: Column, request: TableRequest, could_be_ratios
     headed = next(filter(None, map(headers.ratio, reversed(column.parts))), "")
     plain = headers.mentions(r"differences?\w?|diff|md|rd|minus", column.heading) and not headed
     named = headers.ratios_named(table.asides)
+    if headers.mentions("relative (risk )?reduction|rrr|vaccine efficacy", column.heading):
+        raise grid.refusal(f"{grid.name}, {column} is one minus a ratio. Point at the ratios, or at each arm's counts.")
     if request.measure:
         # 'Relative risk' is also used of rates and hazards.
         loose = headed == "ratio" or (headed == "risk_ratio" and not re.search("risk.?ratio", column.heading, re.I))
-        if request.measure != "difference" if plain else headed not in ("", request.measure):
-            if not loose or request.measure == "difference":
-                raise grid.refusal(
-                    f"{grid.name}, {column} is headed as {MEASURES[headed or 'difference'].plural if headed != 'ratio' else 'ratios'}, "
-                    f"but {option('measure')} is {request.measure!r}. Leave it out, or point at another column."
-                )
+        said = "difference" if plain else headed
+        if said not in ("", request.measure) and not (loose and request.measure != "difference"):
+            raise grid.refusal(
+                f"{grid.name}, {column} is headed as {said.replace('_', ' ')}s, but {option('measure')} is "
+                f"{request.measure!r}. Leave it out, or point at another column."
+            )
         return MEASURES[request.measure]
     if headed == "risk_ratio" and not headers.ratios_named([column.heading]) and named == ["rate_ratio"]:
         headed = "rate_ratio"
