@@ -31,6 +31,7 @@ bench: .venv/dev ## Time the package beside its peers
 validate: .venv/dev ## Recompute the simulated figures in docs/validation.md
 	$(BIN)/python tools/validate.py
 	$(BIN)/python tools/validate_measures.py
+	$(BIN)/python tools/validate_blend.py
 
 mutants: .venv/dev ## Make plausible mistakes, and see the tests catch each
 	$(BIN)/python tools/mutants.py

@@ -92,7 +92,7 @@ def report(
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("cate-demo"),
     everything: Annotated[
-        bool, typer.Option("--all", help="The whole example batch: STAR, OPT and a synthetic trial.")
+        bool, typer.Option("--all", help="The whole example batch: STAR, OPT, colon and a synthetic trial.")
     ] = False,
 ) -> None:
     """Write the report on Project STAR, a real trial of small classes."""

@@ -71,6 +71,7 @@ def test_the_headline_figures_are_those_of_the_validation_tables():
     for phrase in (
         f"error by {1 - risk['James–Stein']['0']:.0%}",
         f"by {risk['Constrained']['0.1']:.0f} once they are 10% off",
+        f"cuts that error by {1 - float(table('validation.md', 'Design', 'Estimator')['e = 0'][1]):.0%}",
         f"at least {normal['FAB']}%",
         f"fall to {normal['Wald']:.0f}%",
         f"{1 - risk['FAB length']['0']:.0%} shorter",
