@@ -16,6 +16,7 @@ from typing import Any
 import nbformat
 import numpy as np
 import pandas as pd
+from bench_files import files
 
 import cate_tutorial as ct
 from cate_tutorial import lessons
@@ -77,6 +78,13 @@ def study() -> None:
             f"import cate_tutorial as ct; ct.simulate(replications={replications}, progress=False).length()"
         )
         say(f"  peak memory at {replications:,} replications (target: 500 MB)", f"{peak:.0f} MB", peak < 500)
+    ours = seconds(lambda: ct.simulate(blend=True, progress=False).coverage(), 3)
+    say("  with the blend: risk and coverage (target: 10 s)", f"{ours:.2f} s", ours < 10)
+    ours = seconds(lambda: ct.simulate(blend=True, progress=False).length(), 1)
+    say("  with the blend, and lengths", f"{ours:.2f} s")
+    for replications in (5000, 50_000):
+        _, peak = in_child(f"import cate_tutorial as ct; ct.simulate(replications={replications}, blend=True)")
+        say(f"  its peak memory at {replications:,} replications", f"{peak:.0f} MB", peak < 500)
 
 
 def fits() -> None:
@@ -172,16 +180,6 @@ def tipping() -> None:
     ).values()
     own = seconds(fit.tipping_points, 3)
     say("Tipping points, 500 subgroups (target: 1 s)", f"{own:.2f} s", own < 1)
-
-
-def files() -> None:
-    """Reading a CSV file, with its identifiers checked. The times include starting Python."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "trial.csv")
-        for n in (50_000, 500_000, 5_000_000):
-            ct.Design(n=n).draw(1).round(3).to_csv(path, index_label="USUBJID")
-            elapsed, peak = in_child(f"import cate_tutorial as ct; ct.read_trial({str(path)!r}, *{ARMS}, ['x1', 'x2'])")
-            say(f"CSV of {n:,} rows", f"{elapsed:.1f} s, {peak:.0f} MB")
 
 
 def sliders() -> None:

@@ -10,6 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 TESTS = ["test_paper.py", "test_method.py", "test_fit.py", "test_read_external.py", "test_simulation.py"]
 # A mistake in these is tried on the tests that are about it.
 OWN_TESTS = {
+    "blend": "test_blend_method.py",
     "cox": "test_ratios.py",
     "ratios": "test_ratios.py",
     "inference": "test_ratios.py",
@@ -40,7 +41,11 @@ MISTAKES = {
     "Bonferroni for Holm": ("method/intervals.py", "np.arange(p.shape[-1], 0, -1)", "p.shape[-1]"),
     "compatibility forgets external noise": ("method/checks.py", "p.AVA + p.V_E", "p.AVA"),
     "n counts unestimated subgroups": ("analysis/fitting.py", "trial.n[estimable].sum())", "trial.n.sum())"),
-    "every published interval is 95%": ("reading/published/uncertainty.py", "quantile(level)", "quantile(0.95)"),
+    "every published interval is 95%": (
+        "reading/published/uncertainty.py",
+        "error_from_limits(low, high, level)",
+        "error_from_limits(low, high, 0.95)",
+    ),
     "Breslow for Efron": ("method/cox.py", "    gone = _efron_share(tie)\n", "    gone = 0\n"),
     "Breslow's residuals in the sandwich": ("method/cox.py", "_efron_share(tie)[:, None]", "0"),
     "people for events": ("method/measures/ratios.py", "        return events\n", "        return n\n"),
@@ -51,6 +56,12 @@ MISTAKES = {
         "total += (gram * gram.mT)",
         "total += 0 * (gram * gram.mT)",
     ),
+    "a half for the quarter in the blend's score": ("method/blend.py", "np.log(beyond))) / 4", "np.log(beyond))) / 2"),
+    "the blend shrinks past its safe range": ("method/blend.py", "1.5 * (k - 2)", "2.5 * (k - 2)"),
+    "the blend lets one direction hold the noise": ("method/blend.py", "d[..., -3]", "d[..., -1]"),
+    "the blend's step has no cap": ("method/blend.py", "np.maximum(x / c, 1)", "x / c"),
+    "crossed margins are combined without weights": ("method/blend.py", "p.AVA + p.V_E", "p.AVA"),
+    "the blend's intervals forget external noise": ("method/blend.py", "margins.T @ p.V_E", "0 * margins.T @ p.V_E"),
     "simulated variances are known": ("simulation/draws.py", " * rng.chisquare(df) / df", " * (df > 0)"),
 }
 
