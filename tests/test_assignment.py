@@ -26,6 +26,7 @@ def marks(built, notebook, folder):
     command = [sys.executable, "-m", "otter", "run", "--no-logo", "-a", grader, "submission.ipynb"]
     subprocess.run(command, cwd=folder, check=True)
     results = json.loads((folder / "results.json").read_text(encoding="utf-8"))["tests"]
+    results.sort(key=lambda one: one["name"])  # otter keeps the file system's order
     return [(one["score"], one["max_score"]) for one in results if "score" in one]
 
 
