@@ -30,7 +30,7 @@ OTHER = {
     ),
     "03": (
         {"n": 2000, "prevalence": [0.5, 0.5], "replications": 600, "nu": "sharp", "seed": 2},
-        "study.nu == 'sharp' and at(study.risk(), 'relative_risk').constrained[0.02] > 2",
+        "study.nu == 'sharp' and at(study.risk(), 'relative_risk').constrained[0.02].item() > 2",
     ),
     "04": (
         {"outcome": "reading", "nu": "sharp", "weights": "precision", "seed": 2},
