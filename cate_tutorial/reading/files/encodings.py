@@ -75,10 +75,12 @@ class Decoder:
             self.guess = code_page(others)
 
     def __call__(self, raw: bytes) -> str:
+        if self.encoding:
+            return raw.decode(self.encoding)
         try:
-            return raw.decode(self.encoding or "utf-8")
+            return raw.decode()
         except UnicodeDecodeError:
-            return raw.decode(self.encoding or self.guess or "cp1252", errors="replace")
+            return raw.decode(self.guess or "cp1252", errors="backslashreplace")
 
 
 def code_page_doubts(file: str, labels: Iterable[str], guess: str) -> list[Note]:

@@ -76,7 +76,7 @@ def statistical_file(name: str, path: Path, encoding: str | None, home: Path, ro
         try:
             _, catalog, mend = read(pyreadstat.read_sas7bcat, catalogs[0])
             labelled = {c: catalog.value_labels.get(f, {}) for c, f in about.variable_to_label.items()}
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OSError):
+        except Exception:  # whatever is wrong with it, the data are still good
             remarks.append(warning("unread_catalog", file=name, catalog=catalogs[0].name))
     value_labels = {
         shown: {mend(code): mend(label) for code, label in labelled.get(column, {}).items()}
