@@ -178,13 +178,13 @@ def labelled_numbers(table: Table, name: str, values: Array) -> list[str]:
 def _plain_numbers(column: pd.Series, style: numbers.Style, absent: frozenset[str]) -> Array | None:
     """The usual case, without a Python call for each cell: bare numbers whose decimal mark is beyond doubt."""
     cells = pa.table({"": column})[0].cast(pa.large_string()).combine_chunks().fill_null("")
-    if b" " in cells.buffers()[2].to_pybytes():
+    if re.search(b" ", cells.buffers()[2]):
         cells = pc.utf8_trim_whitespace(cells)
     # In ASCII, the signs, the decimal marks and the digits lie between + and 9.
     plain = pc.and_(pc.and_(pc.greater(cells, "+"), pc.less(cells, ":")), pc.not_equal(cells, "."))
     if not all(key(cell) in absent for cell in cells.filter(pc.invert(plain)).unique().to_pylist()):
         return None
-    cells = cells.filter(plain)
+    cells = cells.filter(plain) if plain.false_count or cells.offset else cells
     _, offsets, data = cells.buffers()
     written = data.to_pybytes()
     mark = style.decimal or ("," if b"," in written else ".")
@@ -200,6 +200,8 @@ def _plain_numbers(column: pd.Series, style: numbers.Style, absent: frozenset[st
         found = cells.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
+    if not plain.false_count:
+        return found.copy() if np.isfinite(found).all() else None
     values = np.full(len(column), np.nan)
     values[plain.to_numpy(zero_copy_only=False)] = found
     return values if np.isfinite(found).all() else None
