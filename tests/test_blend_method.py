@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import null_space, orth
+from scipy.linalg import block_diag, null_space, orth
 from scipy.special import softmax
 
-from cate_tutorial.method import blend
+from cate_tutorial.method import blend, intervals
 from cate_tutorial.method.restrictions import Problem, reconcile, shares
 
 SHAPES = [(2, 2), (2, 3), (3, 3), (2, 2, 2), (5,), (2, 4)]
@@ -119,3 +119,15 @@ def test_a_batch_is_its_trials_one_by_one(seed):
     batch = blended(taus, scales[:, None, None] * p.V, shifts[:, None, None] * np.ones((3, 1)))
     for i, j in product(range(2), range(3)):
         assert_allclose(batch[i, j], blended(taus[j], scales[j] * p.V, shifts[i]))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_intervals_guess_from_the_margins_with_their_noise_and_from_exact_additivity(seed):
+    _, X, ((p, gamma), *_) = random_problem(seed)
+    N, K = null_space(X.T).T, orth(np.linalg.solve(p.AVA + p.V_E, p.A @ X), 1e-9)
+    stacked = replace(p, A=np.vstack([K.T @ p.A, N]), V_E=block_diag(K.T @ p.V_E @ K, np.zeros((len(N), len(N)))))
+    ours, expected = (
+        intervals.fab(*guide, np.eye(len(X)), np.full(len(X), 20.0)).limits(0.95)
+        for guide in (blend.for_intervals(p, gamma, X), (stacked, np.r_[K.T @ gamma, np.zeros(len(N))]))
+    )
+    assert_allclose(ours, expected, atol=1e-6)

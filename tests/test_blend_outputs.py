@@ -13,7 +13,7 @@ from support import DATA, TYPED, TYPED_FLAGS, command, quietly
 
 import cate_tutorial as ct
 from cate_tutorial.report import Report, what_if
-from cate_tutorial.simulation.blending import blended
+from cate_tutorial.simulation.blending import blend_tests, blended
 
 FIGURES = ["estimate", "conf_low", "conf_high"]
 OPT = {
@@ -69,7 +69,9 @@ def test_a_simulated_trial_is_blended_as_a_real_one_is():
     result, pooled = ct.blend(trial, external), quietly(ct.fit, trial, external, pool=True)
     sources = [ct.Design.from_fit(fit).population for fit in result.fits]
     published = np.array([found.margin.estimate for found in pooled.matched])
-    value, tests = blended(ct.Design.from_fit(pooled).population, sources, trial.arms, "prevalence", published)
+    truth = ct.Design.from_fit(pooled).population
+    value = blended(truth, sources, trial.arms, "prevalence", published)
+    tests = blend_tests(truth, truth.problem(trial.arms, "prevalence"), published @ truth.R, trial.df)
     assert_allclose(np.column_stack([value, *tests.limits(0.95)]), result.tidy()[FIGURES])
 
 

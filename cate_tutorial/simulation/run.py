@@ -15,7 +15,7 @@ from cate_tutorial.method.algebra import Array, diagonal, dot
 from cate_tutorial.method.restrictions import Problem
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.simulation import draws
-from cate_tutorial.simulation.blending import blended
+from cate_tutorial.simulation.blending import blend_tests, blended
 from cate_tutorial.simulation.design import Design
 from cate_tutorial.simulation.population import Population
 from cate_tutorial.simulation.study import Simulated
@@ -76,11 +76,11 @@ def run_study(design: Design, plan: Plan) -> Simulated:
             rows = usable[start : start + step]
             arms = drawn[rows]
             published, p = truth.gamma(e)[:, None] + noise[rows], truth.problem(arms, w)
-            _measure(tallies, p, published @ truth.R, truth.measure.effects(arms).df, truth.tau, rule, nus, level)
+            gamma, df = published @ truth.R, truth.measure.effects(arms).df
+            _measure(tallies, p, gamma, df, truth.tau, rule, nus, level)
             if sources:
-                value, tests = blended(truth, sources, arms, w, published)
-                _score(tallies, "blend", p, value, truth.tau)
-                tallies["covers blend fab"].add(_by_subgroup(tests.covers(truth.tau, level)))
+                _score(tallies, "blend", p, blended(truth, sources, arms, w, published), truth.tau)
+                tallies["covers blend fab"].add(_by_subgroup(blend_tests(truth, p, gamma, df).covers(truth.tau, level)))
     if tallies["nu"].n < 2:
         raise InputError(
             f"In nearly all {replications:,} trials some subgroup could not be "

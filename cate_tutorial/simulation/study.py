@@ -15,7 +15,7 @@ from cate_tutorial.method.algebra import Array, diagonal, ratio
 from cate_tutorial.method.estimators import METHODS
 from cate_tutorial.method.restrictions import Problem
 from cate_tutorial.method.subgroups import Arms
-from cate_tutorial.simulation.blending import blended
+from cate_tutorial.simulation.blending import blend_tests, blended
 from cate_tutorial.simulation.design import Design
 from cate_tutorial.simulation.population import Population
 from cate_tutorial.simulation.tally import Tally
@@ -179,7 +179,7 @@ class Simulated:
         arms, published, _, estimates = self._again(self.replications, incompatibility)
         truth = self.design.population
         if choose("method", method, self._methods) == "blend":
-            value, _ = blended(truth, self._sources, arms, self.weights, published)
+            value = blended(truth, self._sources, arms, self.weights, published)
         else:
             value = estimates[method].value
         return pd.DataFrame(truth.measure.shown(value), columns=truth.names)
@@ -230,7 +230,7 @@ class Simulated:
         limits["unconstrained", "welch"] = intervals.equal_tailed(p.tau, np.sqrt(diagonal(p.V)), self.level, df)
         limits["james_stein", "fab"] = intervals.fab(p, gamma, np.eye(p.tau.shape[-1]), df).limits(self.level)
         if self._sources:
-            limits["blend", "fab"] = blended(truth, self._sources, arms, self.weights, published)[1].limits(self.level)
+            limits["blend", "fab"] = blend_tests(truth, p, gamma, df).limits(self.level)
         return limits
 
     @cached_property
