@@ -47,7 +47,7 @@ def read_trial(
     Parameters
     ----------
     source
-        A data frame, or the path of a CSV, TSV, xlsx, SAS, Stata, SPSS or Parquet file.
+        A data frame, or the path of a text, Excel, OpenDocument, SAS, Stata, SPSS, R, Dataset-JSON or Parquet file.
     outcome, treatment, by
         Columns: the outcome, the arm, and the variables whose crossing forms the subgroups.
     treated, control
