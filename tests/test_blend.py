@@ -147,8 +147,8 @@ def test_clustered_intervals_take_the_clusters_degrees_of_freedom():
     data = people(levels=(2, 5), n=900).assign(site=np.arange(900) % 9)
     trial, external = read(data, by="b", cluster="site"), ct.read_external(published(0, (2, 5)).iloc[2:])
     assert trial.df.max() < 9
-    expected = ct.fit(trial, external).tidy("fab").query("method == 'james_stein'")
-    assert_allclose(ct.blend(trial, external).tidy()[FIGURES[1:]], expected[FIGURES[1:]])
+    expected = quietly(ct.fit, trial, external).tidy("fab").query("method == 'james_stein'")
+    assert_allclose(quietly(ct.blend, trial, external).tidy()[FIGURES[1:]], expected[FIGURES[1:]])
 
 
 EVEN = {"prevalence": (0.5, 0.5), "stratified": True}
