@@ -294,6 +294,16 @@ def test_a_picked_yes_is_not_taken_for_another_variables():
     assert_margins(fitted(table, rows="3-7"), PLAIN)
 
 
+def test_picked_ranges_need_their_variables_name_in_the_heading():
+    table, banded = "Subgroup|Effect\n{}|\n<60|4 (2 to 6)\n≥60|6 (4 to 8)", trial(ages=("<60", "≥60"))
+    assert fitted(table.format("Age at entry"), banded, rows="3-4").margins().margin.tolist() == [
+        "Age: <60",
+        "Age: ≥60",
+    ]
+    with pytest.raises(ct.InputError, match="No estimate .* is for a variable in use"):
+        fitted(table.format("Weight"), banded, rows="3-4")
+
+
 def test_a_heading_under_another_name_is_refused_and_renamed():
     table = "Subgroup|Effect\nGender|\nMale|4 (2 to 6)\nFemale|6 (4 to 8)\nAge|\nOld|5 (3 to 7)"
     error, fit = retried(table)

@@ -20,7 +20,6 @@ from cate_tutorial.spelling import option
 from cate_tutorial.trial import Trial
 
 Levels = dict[str, frozenset[str]]  # by variable
-# Labels that could be the levels of any variable, and so say nothing without its name.
 _ANYONES = re.compile(r"yes|no|none|any|other|low|high|medium|normal|positive|negative|present|absent|\w|([^a-z]|to)*")
 
 
@@ -63,7 +62,7 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
     # Picked rows that all end in one label, such as an outcome, are told apart by those above it.
     last = {key(bare(margin.who[-1][1])) if margin.who and margin.picked else "" for margin in external.margins}
     loose = [external.margins[0].who[-1][1]] if len(last) == 1 < len(external.margins) and all(last) else []
-    loose = [label for label in loose if not words.anywhere(label) and not _ANYONES.fullmatch(key(label))]
+    loose = [label for label in loose if not words.anywhere(label) and _telling(label)]
     for margin in external.margins:
         if margin.unlabelled and trial.doubtful:
             raise InputError(
@@ -127,7 +126,7 @@ def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched |
             ways = [{variable: levels}]
         elif not variable and not free:
             return None
-        elif not name or ((free or outer or margin.picked) and not _ANYONES.fullmatch(key(bare(label)))):
+        elif not name or (free and margin.picked) or ((free or outer or margin.picked) and _telling(label)):
             ways = words.anywhere(label)
         else:
             ways = []
@@ -151,6 +150,11 @@ def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched |
     return _matched(words, margin, outer | inner)
 
 
+def _telling(label: str) -> bool:
+    """Whether a label says something without its variable's name, as 'Yes' and '<65' do not."""
+    return not _ANYONES.fullmatch(key(bare(label)))
+
+
 def _is_level(words: Vocabulary, label: str) -> bool:
     return not means_everyone(label) and len(words.anywhere(label)) == 1
 
@@ -163,7 +167,7 @@ def _above(words: Vocabulary, labels: Sequence[str]) -> Levels:
             continue
         if (variable := words.variable(name)) and (levels := words.levels(variable, label)):
             found[variable] = levels
-        elif _is_level(words, label) and not _ANYONES.fullmatch(key(bare(label))):
+        elif _is_level(words, label) and _telling(label):
             found |= words.anywhere(label)[0]
     return found
 
@@ -172,8 +176,8 @@ def _by_levels(words: Vocabulary, margin: Margin) -> Matched | None:
     """A margin by its labels alone, the outer ones as if they were headings, if the last can only be one level."""
     *outer, last = (label for _, label in margin.who)
     nested = _above(words, (*margin.above, *outer))
-    variable = words.variable(margin.who[-1][0]) or (words.variable(outer[-1]) if outer else None)
-    if any(_ANYONES.fullmatch(key(label)) for name, label in margin.who[:-1] if not words.variable(name)):
+    variable = (words.variable(outer[-1]) if outer else None) or words.within(margin.who[-1][0])
+    if any(not _telling(label) for name, label in margin.who[:-1] if not words.variable(name)):
         return None
     nested |= {
         v: levels for name, label in margin.who if (v := words.variable(name)) and (levels := words.levels(v, label))
@@ -182,7 +186,7 @@ def _by_levels(words: Vocabulary, margin: Margin) -> Matched | None:
         return _matched(words, margin, nested | {variable: levels})
     if means_everyone(last):
         return _matched(words, margin, nested)
-    if _is_level(words, last) and not _ANYONES.fullmatch(key(bare(last))):
+    if _is_level(words, last) and _telling(last):
         return _matched(words, margin, nested | words.anywhere(last)[0])
     return None
 
@@ -251,7 +255,7 @@ def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]],
             continue
         label, first = rows[0]
         # A heading row is the journal's name for a variable, where a column of variables is the user's own.
-        headed = first.above and name not in first.printed and not _ANYONES.fullmatch(key(label))
+        headed = first.above and name not in first.printed and _telling(label)
         if guess in fitting and (first.picked or headed):
             raise first.refusal(
                 f"{first.place}: the rows under {name!r} have the levels of the trial's {guess!r}. "

@@ -36,6 +36,12 @@ class Vocabulary:
         names += [_UNITS.sub("", without_aside(one)) for one in names]
         return next(filter(None, (self.variables.get(name_key(one)) for one in names)), None)
 
+    def within(self, name: str) -> str | None:
+        """The one variable whose name is part of a longer one, as 'age' is of 'Age at entry'."""
+        parts = set(re.findall(r"[^\W_]+", key(name)))
+        found = [v for v in self.trial.by if parts.issuperset(re.findall(r"[^\W_]+", key(v)))]
+        return self.variable(name) or (found[0] if len(found) == 1 else None)
+
     def levels(self, variable: str, label: str) -> frozenset[str] | None:
         """The levels that a label names: one, several as in 'Black or Asian', or those within a range."""
         for spelled in spellings(label):

@@ -100,14 +100,15 @@ def checked(
         )
     if not best.fits:
         if best.sure and request.scale is None and measure.name in ("difference", "risk_ratio", "odds_ratio"):
-            facts = {"file": grid.name, "column": str(own), "first": best.first, "second": best.second}
             if not request.columns.get("estimate"):
                 raise grid.refusal(
-                    "{file}, {column} does not follow from {first!r} and {second!r}. Point at the column of treatment "
-                    "effects, or at each arm's counts or means.".format(**facts),
+                    f"{grid.name}, {own} does not follow from {best.first!r} and {best.second!r}. Point at the column "
+                    "of treatment effects, or at each arm's counts or means.",
                     columns={arm: [one.at + 1 for one in group] for arm, group in zip(ARMS, groups, strict=False)},
                 )
-            selection.remark(warning("arms_disagree", **facts))
+            selection.remark(
+                warning("arms_disagree", file=grid.name, column=str(own), first=best.first, second=best.second)
+            )
         return {}
     shown: dict[str, Any] = {}
     if all(best.beats(way) for way in fitting if (way.first, way.second) == (best.second, best.first)):

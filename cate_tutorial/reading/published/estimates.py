@@ -61,8 +61,10 @@ def from_estimates(selection: Selection, margins: list[Margin]) -> list[Margin]:
     lacking = all(math.isnan(margin.std_error) for margin in margins)
     roles = ("unknown", "estimate", *BESIDE) if lacking else ("unknown", "estimate")
     if unread := [one.heading for one in selection.free if one.role in roles and one.parts]:
-        facts = {"file": table.grid.name, "columns": unread}
-        selection.remark(warning("errors_not_found", **facts) if lacking else note("unused_columns", **facts))
+        if lacking:
+            selection.remark(warning("errors_not_found", file=table.grid.name, columns=unread))
+        else:
+            selection.remark(note("unused_columns", file=table.grid.name, columns=unread))
     return margins
 
 

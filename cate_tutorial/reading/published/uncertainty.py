@@ -121,7 +121,8 @@ def confidence_level(name: str, stated: set[float], asides: list[str]) -> tuple[
             f"Make the headings and {option('conf_level')} agree."
         )
     level = between(f"The confidence level of {name}", min(levels), 0, 1)
-    values = {"file": name, "percent": 100 * level}
     if level == 0.95:
         return level, []
-    return level, [note("level", **values) if stated else warning("level_from_aside", **values)]
+    if stated:
+        return level, [note("level", file=name, percent=100 * level)]
+    return level, [warning("level_from_aside", file=name, percent=100 * level)]

@@ -41,8 +41,7 @@ SENTENCES = {
     "arms_agree": "{file}: the estimates agree with {comparison}.",
     "arms_disagree": "{file}: {column} was used as asked, but does not follow from {first!r} and {second!r}. "
     "Check that it is the treatment effect.",
-    "by_levels_alone": "The table's {labels:quoted} was taken to name no subgroup, and its rows were matched by their "
-    "other labels.",
+    "by_levels_alone": "Rows under names that the trial lacks ({labels:quoted}) were matched by their other labels.",
     "not_proportions": "The estimates from {study} are too large to be differences of proportions, as the trial's are. "
     "Check that both are in the same units. For percentage points, set `scale` to 0.01.",
     "larger_units": "The estimates from {study} are about {factor:.0f} times the size of the trial's own. "
