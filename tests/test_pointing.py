@@ -106,6 +106,11 @@ UNAIDED = {
         |Drug|Placebo|Difference (95% CI)
         Male|6|2|4.0 (2.0 to 6.0)
         Female|8|2|6.0 (4.0 to 8.0)""",
+    "labels in the last column": """
+        Difference (95% CI)|Subgroup
+        |Sex
+        4.0 (2.0 to 6.0)|Male
+        6.0 (4.0 to 8.0)|Female""",
     "a lost corner": """
         Difference (95% CI)|P
         Male|4.0 (2.0 to 6.0)|0.01

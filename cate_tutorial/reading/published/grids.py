@@ -148,7 +148,10 @@ def _header(rows: list[Sequence[Any]], score: Score, delimiter: str) -> tuple[in
     while stop < len(rows) and continues(rows[stop]):
         corner = text(rows[stop][0])
         new = corner and text(rows[stop - 1][0]) not in ("", corner) and headers.role(corner) not in headers.LABELS
-        if new and score(rows[stop]) < 3:
+        # Text that stands only under a heading such as 'Subgroup' is the first variable.
+        over = [text(above) for above, cell in zip(rows[start], rows[stop], strict=False) if cell]
+        labels = bool(over) and all(above and headers.role(above) in headers.LABELS for above in over)
+        if labels or (new and score(rows[stop]) < 3):
             break
         stop += 1
     return start, stop
