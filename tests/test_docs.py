@@ -60,7 +60,7 @@ def test_links_lead_somewhere(name):
         assert target.is_file(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
     assert name == "README.md" or f"(docs/{name})" in text("README.md")
 
 
@@ -71,6 +71,7 @@ def test_the_headline_figures_are_those_of_the_validation_tables():
     for phrase in (
         f"error by {1 - risk['James–Stein']['0']:.0%}",
         f"by {risk['Constrained']['0.1']:.0f} once they are 10% off",
+        f"cuts that error by {1 - float(table('validation.md', 'Design', 'Estimator')['e = 0'][1]):.0%}",
         f"at least {normal['FAB']}%",
         f"fall to {normal['Wald']:.0f}%",
         f"{1 - risk['FAB length']['0']:.0%} shorter",
