@@ -208,7 +208,7 @@ def test_other_signs_and_units_are_noticed(change, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: fitted(table=table(("a", "a00", 1))), "row 0: 'a00' matches no level of a.*Did you mean 'a0'.*skip"),
+        (lambda: fitted(table=table(("a", "a00", 1))), "row 2: 'a00' matches no level of a.*Did you mean 'a0'.*skip"),
         (lambda: fitted(table=table(("b", "b0 or b7", 1))), "matches no level of b"),
         (lambda: fitted(table=table(("b", "b0 or b1", 1), ("b", "b1 + b0", 1))), "repeats the margin"),
         (lambda: fitted(table=table(("z", "a0", 1))), "variable in use.*'z'"),
