@@ -29,7 +29,7 @@ class InputError(ValueError):
     cate_tutorial.errors.InputError: ...Did you mean 'math'?...
     """
 
-    as_html: ClassVar[Callable[["InputError"], str]]  # set by api/, which can reach the templates
+    _as_html: ClassVar[Callable[["InputError"], str]]  # set by api/, which can reach the templates
     _displayed = False
 
     def __init__(self, message: str, cell: str | None = None, grid: Sequence[list[str]] = (), call: str = "") -> None:
@@ -46,7 +46,7 @@ class InputError(ValueError):
         )
 
     def _repr_html_(self) -> str:
-        return self.as_html()
+        return self._as_html()
 
     @property
     def _render_traceback_(self) -> Callable[[], list[str]]:
@@ -58,7 +58,7 @@ class InputError(ValueError):
             from IPython.display import display
 
             if not self._displayed:  # IPython asks again, for its history
-                display({"text/html": self.as_html(), "text/plain": str(self)}, raw=True)
+                display({"text/html": self._as_html(), "text/plain": str(self)}, raw=True)
             self._displayed = True
             return [f"InputError: {self.message}"]
 

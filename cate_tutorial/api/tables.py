@@ -11,7 +11,7 @@ from cate_tutorial.reading.published.studies import TableRequest, read_studies
 from cate_tutorial.wording.remarks import worded
 from cate_tutorial.wording.rendering import render
 
-InputError.as_html = lambda error: render("refusal.html", error=error)
+InputError._as_html = lambda error: render("refusal.html", error=error)
 
 
 def read_external(
