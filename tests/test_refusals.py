@@ -159,3 +159,24 @@ def test_any_grid_with_any_pointing_is_read_or_refused(rows, options, measure, a
         assert str(error) and error._repr_html_()
     else:
         assert margins.margins().external.notna().all()
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [
+            "Subgroup   P value   b   SE   Drug no. (%)",
+            "Male   NS   4   1.02   73 (33)",
+            "Female      6   1.02   46 (34)",
+        ],
+        [
+            "Characteristic   Class   N   Difference (SE)   Drug (SD)",
+            "Dose   1   78   5 (1.02)   7.0 (8.1)",
+            "   2   22   5.1 (1.02)   7.1 (8.1)",
+            "Sex   Male   286   4 (1.02)   6.0 (8.1)",
+        ],
+    ],
+)
+def test_an_empty_cell_among_spaces_never_shifts_a_row(lines):
+    with pytest.raises(ct.InputError, match="row 3 has an empty cell"):
+        ct.read_external("\n".join(lines))

@@ -15,6 +15,7 @@ from cate_tutorial.reading import limits
 from cate_tutorial.reading.files.collecting import read_rows
 from cate_tutorial.reading.files.encodings import code_page_doubts
 from cate_tutorial.reading.files.pages import Percent
+from cate_tutorial.reading.files.records import ALIGNED
 from cate_tutorial.reading.files.sheets import Row, Score, Sheet, empty
 from cate_tutorial.reading.files.sources import Format, Source, open_source
 from cate_tutorial.reading.labels import text
@@ -95,7 +96,7 @@ def cut(grid: Grid, sheet: Sheet, score: Score) -> Parts:
     if end < len(rows):
         sheet.remarks.append(note("closing_rows", file=sheet.name, rows=len(rows) - end))
     head = [[text(cell) for cell in cells] for _, cells in rows[start:stop]]
-    body = _lined_up(dict(rows[stop:end]))
+    body = _lined_up(dict(rows[stop:end]), sheet.delimiter)
     width = max(map(len, [*head, *body.values()]), default=0)
     if len(head) == 1 and len(head[0]) == width - 1 and headers.role(head[0][0]) in ("estimate", "count"):
         head[0].insert(0, "")  # copying drops an empty corner
@@ -171,13 +172,15 @@ def _spanned(head: list[list[str]], width: int) -> list[tuple[str, ...]]:
     return headings
 
 
-def _lined_up(body: Mapping[int, Sequence[Any]]) -> dict[int, Sequence[Any]]:
+def _lined_up(body: Mapping[int, Sequence[Any]], delimiter: str) -> dict[int, Sequence[Any]]:
     """Copying drops the cells under a name that spans rows. Put them back where the row then matches the one above."""
     lined = {}
     above: list[bool] = []
     for number, cells in body.items():
         shape = [bool(form(cell)) for cell in cells]
-        if len(shape) < len(above) and any(shape[1:]) and not above[1] and shape[1]:
+        # Among spaces, a row that starts at the margin lacks some later cell.
+        inset = delimiter != ALIGNED or str(cells[0])[:1].isspace()
+        if inset and len(shape) < len(above) and any(shape[1:]) and not above[1] and shape[1]:
             missing = above.index(True, 1) - 1 if any(above[1:]) else 0
             if len(shape) + missing <= len(above):
                 cells, shape = [*[""] * missing, *cells], above

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 from cate_tutorial.errors import InputError
@@ -76,10 +76,13 @@ def _slid(table: Parts, columns: list[Column], cells: list[Any], read: list[Colu
     forms = [form(cell) for cell in cells]
     if table.sheet.delimiter != ALIGNED or cells[-1] != "":
         return False
+    last = max(one.at for one in read)
+    if any(one.form and one.form != forms[one.at] == right.form != "" for one, right in pairwise(columns[: last + 2])):
+        return True
     if marked := [one for one in read if one.form not in ("", "#", "%")]:
         return any(forms[one.at] != one.form and one.form in forms[1 : one.at] for one in marked)
     # Plain numbers all look alike, so only a p-value or a note at the end may be missing.
-    optional, last = [one.at for one in columns if one.role in ("p_value", "other")], max(one.at for one in read)
+    optional = [one.at for one in columns if one.role in ("p_value", "other")]
     gaps = [at for at in range(last, len(cells)) if cells[at] == "" and at not in optional]
     return sum(map(bool, forms[1:])) >= max(len(read), 2) and (bool(gaps) or any(at < last for at in optional))
 
