@@ -106,6 +106,11 @@ UNAIDED = {
         |Drug|Placebo|Difference (95% CI)
         Male|6|2|4.0 (2.0 to 6.0)
         Female|8|2|6.0 (4.0 to 8.0)""",
+    "labels in the last column": """
+        Difference (95% CI)|Subgroup
+        |Sex
+        4.0 (2.0 to 6.0)|Male
+        6.0 (4.0 to 8.0)|Female""",
     "a lost corner": """
         Difference (95% CI)|P
         Male|4.0 (2.0 to 6.0)|0.01
@@ -292,6 +297,16 @@ def test_a_picked_yes_is_not_taken_for_another_variables():
     with pytest.raises(ct.InputError, match="under 'Smoker' have the levels of the trial's 'Age'"):
         fitted(table, trial(ages=("Yes", "No")), rows="3-7")
     assert_margins(fitted(table, rows="3-7"), PLAIN)
+
+
+def test_picked_ranges_need_their_variables_name_in_the_heading():
+    table, banded = "Subgroup|Effect\n{}|\n<60|4 (2 to 6)\n≥60|6 (4 to 8)", trial(ages=("<60", "≥60"))
+    assert fitted(table.format("Age at entry"), banded, rows="3-4").margins().margin.tolist() == [
+        "Age: <60",
+        "Age: ≥60",
+    ]
+    with pytest.raises(ct.InputError, match="No estimate .* is for a variable in use"):
+        fitted(table.format("Weight"), banded, rows="3-4")
 
 
 def test_a_heading_under_another_name_is_refused_and_renamed():
