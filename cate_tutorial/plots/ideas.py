@@ -1,6 +1,7 @@
 """Pictures of the hardest ideas: for each, a frame that stays, and the marks that move."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +12,8 @@ from cate_tutorial.method.algebra import Array
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, Picture, themed
 
 _GOOD, _BAD, _OUTSIDE, _PALE = COLOURS["james_stein"], COLOURS["constrained"], COLOURS["external"], "#cccccc"
-_TRUTH = {"marker": "*", "ms": 14, "color": INK, "mec": "white", "ls": ""}
-_TARGET = {"marker": "D", "ms": 9, "color": _OUTSIDE, "mec": INK, "ls": ""}
+_TRUTH: dict[str, Any] = {"marker": "*", "ms": 14, "color": INK, "mec": "white", "ls": ""}
+_TARGET: dict[str, Any] = {"marker": "D", "ms": 9, "color": _OUTSIDE, "mec": INK, "ls": ""}
 
 
 def _panels(widths: tuple[float, float], left: float, gap: float) -> tuple[Picture, Axes, Axes]:
@@ -110,12 +111,13 @@ def fab_frame(half_width: float, reach: float) -> Picture:
 def mark_fab(figure: Picture, nulls: Array, regions: Array, guess: float, z: float, limits: Array) -> None:
     """Each θ₀'s acceptance region (2, m), the slice at z, and the FAB and usual limits (2, 2)."""
     tests, strip = figure.axes
-    accepts = (regions[0] < z) & (z < regions[1])
-    tests.vlines(nulls, *regions, colors=[_GOOD if yes else _PALE for yes in accepts], lw=2.5, zorder=0)
+    low, high = regions
+    accepts = (low < z) & (z < high)
+    tests.vlines(nulls, low, high, colors=[_GOOD if yes else _PALE for yes in accepts], lw=2.5, zorder=0)
     tests.axhline(z, color=INK, lw=1.2)
     tests.vlines(limits[0], -5, z, color=INK, lw=0.8, ls=":")
     tests.plot(guess, -5, **_TARGET, clip_on=False, zorder=3)
-    strip.hlines([1, 0], *limits.T, colors=[_GOOD, COLOURS["unconstrained"]], lw=5)
+    strip.hlines([1, 0], limits[:, 0], limits[:, 1], colors=[_GOOD, COLOURS["unconstrained"]], lw=5)
 
 
 @themed

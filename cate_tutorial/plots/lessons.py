@@ -53,7 +53,8 @@ def standard_error_axis(figure: Picture, design: Design) -> Picture:
     <Figure: curves>
     """
     if scale := standard_errors(design):
-        top = figure.axes[0].secondary_xaxis("top", (lambda e: e * scale, lambda errors: errors / scale))
+        there_and_back = (lambda e: np.multiply(e, scale), lambda errors: np.divide(errors, scale))
+        top = figure.axes[0].secondary_xaxis("top", there_and_back)
         top.set_xlabel("Error of the margins, in standard errors")
     return figure
 

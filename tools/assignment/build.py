@@ -13,8 +13,8 @@ def build(folder: Path) -> None:
     if others := sorted({path.name for path in folder.glob("*")} - {"student", "autograder"}):
         sys.exit(f"{folder} holds {others[0]}, which would be deleted. Name a new folder.")
     folder.parent.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-m", "otter", "assign", "--no-run-tests", "--no-pdfs", SOURCE, folder.resolve()]
-    subprocess.run(command, check=True)
+    command = [sys.executable, "-m", "otter", "assign", "--no-run-tests", "--no-pdfs"]
+    subprocess.run([*command, SOURCE, folder.resolve()], check=True)
 
 
 if __name__ == "__main__":
