@@ -56,7 +56,7 @@ def test_the_examples_run_and_print_what_they_show(name, tmp_path, monkeypatch, 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
     for file, anchor in re.findall(r'(?:\]\(|src=")([^)"#]*)#?([^)"]*)', text(name)):
-        target = PAGES[name].parent / file
+        target = PAGES[name].parent / (file or name)
         assert target.is_file(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)

@@ -151,7 +151,9 @@ def grids(draw):
 @settings(max_examples=700)
 @given(grids(), OPTIONS, st.sampled_from(["difference", "odds_ratio"]), st.booleans())
 def test_any_grid_with_any_pointing_is_read_or_refused(rows, options, measure, as_frame):
-    source = pd.DataFrame(rows) if as_frame else "\n".join("\t".join(row) for row in rows)
+    source = (
+        pd.DataFrame([dict(enumerate(row)) for row in rows]) if as_frame else "\n".join("\t".join(row) for row in rows)
+    )
     try:
         external = quietly(ct.read_external, source, **options)
         margins = quietly(ct.fit, trial(measure), external)
