@@ -28,7 +28,7 @@ _EVERYONE = re.compile(
 def text(value: Any) -> str:
     """A cell as the user would write it, trimmed."""
     if isinstance(value, str):
-        return value.translate(_INVISIBLE).strip()
+        return (value if value.isascii() else value.translate(_INVISIBLE)).strip()
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):

@@ -75,7 +75,8 @@ def _by_width(
     """Each number of cells, the lines that have it, and their columns. pyarrow takes no ragged table."""
 
     def sizes(some: np.ndarray) -> np.ndarray:
-        bare = pc.replace_substring_regex(lines.take(some), rf'(^|{re.escape(delimiter)})"(?:[^"]|"")*"', r"\1")
+        sample = pa.array([lines[int(i)].as_py() for i in some])  # `take` reserves room for the whole block
+        bare = pc.replace_substring_regex(sample, rf'(^|{re.escape(delimiter)})"(?:[^"]|"")*"', r"\1")
         return pc.count_substring(bare, delimiter).to_numpy() + 1
 
     def set_aside(row: Any) -> str:
@@ -95,7 +96,7 @@ def _by_width(
             pa.BufferReader(data[edges[0] : edges[-1]]),
             csv.ReadOptions(
                 column_names=list(map(str, range(size))),
-                block_size=(1 << 16) + 2 * int(np.diff(edges).max()),
+                block_size=(1 << 20) + 2 * int(np.diff(edges).max()),
                 use_threads=False,  # or it does not number the rows that it sets aside
             ),
             csv.ParseOptions(delimiter=delimiter, invalid_row_handler=set_aside),
