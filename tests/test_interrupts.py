@@ -54,7 +54,8 @@ def interrupt(folder, arguments, kernels=1, sent=signal.SIGINT):
     for path in folder.glob("*.pid"):
         with pytest.raises(ProcessLookupError):
             os.kill(int(path.stem), 0)
-    return process.returncode, errors.decode()
+    # Python ends itself by SIGINT if the interrupt, though handled, crossed an `exec`. A shell calls that 130.
+    return 130 if process.returncode == -signal.SIGINT else process.returncode, errors.decode()
 
 
 REPORT = ["-m", "cate_tutorial", "report", "--out", "out", "--template", "slow.ipynb"]
