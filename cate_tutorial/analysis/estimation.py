@@ -113,13 +113,18 @@ def _modelled(trial: Trial, people: Participants, rows: Rows, positions: Array) 
 
 
 def _with_cluster_df(trial: Trial, clusters: int) -> Trial:
-    variance = trial.covariance.diagonal()
-    if variance.min() <= ROUNDING**2 * variance.max() or np.linalg.eigvalsh(
-        trial.covariance / np.sqrt(np.outer(variance, variance))
-    )[0] < np.sqrt(ROUNDING):
+    if _singular(trial.covariance):
         raise InputError(
             f"{trial.source}: the {clusters:,} clusters in {trial.cluster!r} cannot give a covariance for "
-            f"{count(len(variance), 'subgroup')}: it is singular. Use fewer or wider subgroups, or smaller clusters."
+            f"{count(len(trial.effect), 'subgroup')}: it is singular. Use fewer or wider subgroups, or smaller clusters."
         )
     remarks = (*trial.remarks, note("clusters", clusters=clusters, column=trial.cluster))
-    return replace(trial, df=trial.contrast_df(np.eye(len(variance))), remarks=remarks)
+    return replace(trial, df=trial.contrast_df(np.eye(len(trial.effect))), remarks=remarks)
+
+
+def _singular(V: Array) -> bool:
+    variance = V.diagonal()
+    if variance.min() <= ROUNDING**2 * variance.max():
+        return True
+    correlation = V / np.sqrt(np.outer(variance, variance))
+    return np.linalg.eigvalsh(correlation)[0] < np.sqrt(ROUNDING)

@@ -96,8 +96,7 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
                     unmatched.append((margin, _no_level(words, margin, label, trial.by)))
             loose.append(name)
             del unused[name]
-    order = {id(margin): i for i, margin in enumerate(external.margins)}
-    matched.sort(key=lambda found: order[id(found.margin)])
+            matched.sort(key=lambda found: external.margins.index(found.margin))
     if unmatched:
         others = quoted(margin.name for margin, _ in unmatched[1:])
         message = str(unmatched[0][1]) + (f" Also unmatched: {others}." if others else "")

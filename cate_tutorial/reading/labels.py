@@ -74,11 +74,6 @@ def without_aside(label: str) -> str:
     return re.sub(r"(\s*[(\[][^()\[\]]*[)\]]|[*†‡§¶:])+$", "", label[:500])
 
 
-def without_marks(label: str) -> str:
-    """A label without a count or a footnote's mark. Other asides stay: 'White (non-Hispanic)' is not 'White'."""
-    return re.sub(r"\s*\([nN] ?=[^()]*\)$|[*†‡§¶]+$", "", label)
-
-
 def natural(label: str) -> list[tuple[int, float, str]]:
     """A sort key under which 'site 2' comes before 'site 10', and '<25' or 'under 25' before '25-64'."""
     folded = key(label)
