@@ -116,7 +116,8 @@ def _with_cluster_df(trial: Trial, clusters: int) -> Trial:
     if _singular(trial.covariance):
         raise InputError(
             f"{trial.source}: the {clusters:,} clusters in {trial.cluster!r} cannot give a covariance for "
-            f"{count(len(trial.effect), 'subgroup')}: it is singular. Use fewer or wider subgroups, or smaller clusters."
+            f"{count(len(trial.effect), 'subgroup')}: it is singular. "
+            "Use fewer or wider subgroups, or smaller clusters."
         )
     remarks = (*trial.remarks, note("clusters", clusters=clusters, column=trial.cluster))
     return replace(trial, df=trial.contrast_df(np.eye(len(trial.effect))), remarks=remarks)
