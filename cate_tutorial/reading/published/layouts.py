@@ -67,50 +67,42 @@ def _label(cell: Any) -> str:
 
 def _labelling(rows: list[list[Any]], columns: list[Column], chosen: Chosen, first_read: int) -> list[Column]:
     """The columns of labels, the outermost first."""
-
-    def filled(column: Column) -> list[str]:
-        return [label for cells in rows if (label := text(cells[column.at]))]
-
-    def wordy(column: Column) -> bool:
-        worded = [form(label) in ("", "~") and given(label) for label in filled(column)]
-        return 2 * sum(worded) >= len(worded) > 0
-
-    def gappy(column: Column) -> bool:
-        return len(filled(column)) < len(rows) or any(a == b for a, b in pairwise(filled(column)))
-
-    def row_numbers(column: Column) -> bool:
-        return not column.parts and not column.at and not gappy(column) and all(map(str.isdigit, filled(column)))
-
+    filled = [[label for cells in rows if (label := text(cells[one.at]))] for one in columns]
+    gappy = [len(labels) < len(rows) or any(a == b for a, b in pairwise(labels)) for labels in filled]
+    row_numbers = not columns[0].parts and not gappy[0] and all(map(str.isdigit, filled[0]))
     own = [*chosen.get("variable", ()), *chosen.get("level", ())]
     taken = [one for found in chosen.values() for one in found]
-    free = [one for one in columns if one not in taken and not row_numbers(one)]
+    free = [one for one in columns if one not in taken and (one.at or not row_numbers)]
     generic = [one for one in free if one.role in headers.LABELS and one.role not in chosen and one.parts]
-    generic = [one for one in generic if filled(one) or not one.at]
-    found = [*own, *generic]
+    generic = [one for one in generic if filled[one.at] or not one.at]
+    found, wide = [*own, *generic], not (own or generic)
     for one in free:
         if one in found or one.role in ("variable", "level") or (one.at and one.role not in ("unknown", "label")):
             continue
-        before = [other for other in found if other.at < one.at]
-        if not (own or generic) and all(
-            other.role == "unknown" for other in (*before, one)
-        ):  # a column for each variable
-            numbered = one.form in ("#", "~") and (gappy(one) or any(map(gappy, before))) and one.at < first_read
-            keep = not one.at or wordy(one) or (numbered and not re.search(r"\d\.\d", "".join(filled(one))))
-        elif len(before) == 1 and not any(
-            other.role == "level" or other in chosen.get("level", ()) for other in before
-        ):
-            keep = one.at == before[0].at + 1 and (
-                wordy(one) or (one.form == "#" and gappy(before[0]) and not one.parts)
-            )
+        before, wordy = [other for other in found if other.at < one.at], _wordy(filled[one.at])
+        if wide and all(other.role == "unknown" for other in (*before, one)):  # a column for each variable
+            numbered = one.form in ("#", "~") and any(gappy[other.at] for other in (*before, one))
+            coded = numbered and one.at < first_read and not re.search(r"\d\.\d", "".join(filled[one.at]))
+            keep = not one.at or wordy or coded
+        elif len(before) == 1 and before[0].role != "level" and before[0] not in chosen.get("level", ()):
+            coded = one.form == "#" and gappy[before[0].at] and not one.parts
+            keep = one.at == before[0].at + 1 and (wordy or coded)
         else:
-            keep = not before and one.at < first_read and (wordy(one) or not one.at)
+            keep = not before and one.at < first_read and (wordy or not one.at)
         if keep:
             found.append(one)
+    return _outermost_first(found, own, chosen)
 
-    def last(role: str) -> list[Column]:
-        return chosen.get(role) or [one for one in found if one.role == role and one not in own][:1]
 
-    variable, level = last("variable"), last("level")
+def _wordy(labels: list[str]) -> bool:
+    worded = [form(label) in ("", "~") and given(label) for label in labels]
+    return 2 * sum(worded) >= len(worded) > 0
+
+
+def _outermost_first(found: list[Column], own: list[Column], chosen: Chosen) -> list[Column]:
+    unpicked = [one for one in found if one not in own]
+    variable = chosen.get("variable") or [one for one in unpicked if one.role == "variable"][:1]
+    level = chosen.get("level") or [one for one in unpicked if one.role == "level"][:1]
     rest = sorted((one for one in found if one not in variable + level), key=lambda one: one.at)
     if variable and level:
         return [one for one in rest if one.at < variable[0].at] + variable + level
@@ -137,22 +129,26 @@ def _wide(columns: list[Column], labels: dict[int, list[str]], full: set[int], p
             yield Entry(row, who, unlabelled=not who)
 
 
+def _outline(labels: dict[int, list[str]], levels: set[int], single: bool) -> tuple[dict[int, float], set[int], float]:
+    """Each label's depth, the rows that are headings (none of `levels` is), and the margin's depth."""
+    depth: dict[int, float] = {}
+    for row, cells in labels.items():
+        first = next((i for i, cell in enumerate(cells) if cell), 0)
+        depth[row] = len(cells[0]) - len(cells[0].lstrip()) if single else first
+    outermost, heads = min(depth.values(), default=0), set()
+    for row, below in reversed(list(pairwise(labels))):
+        lone = row not in levels and sum(map(bool, labels[row])) == 1 and (single or not labels[row][-1])
+        if lone and (depth[row] < depth[below] or depth[row] == outermost or not single):
+            heads.add(row)
+            depth[row] = min(depth[row], depth[below] - 0.01)
+    return depth, heads, outermost
+
+
 def _nested(labels: dict[int, list[str]], full: set[int], marked: set[int], strict: bool) -> Iterator[Entry]:
     """Labels that stand under others: to their right, indented, or below a row with no estimate."""
     rows = [row for row, cells in labels.items() if any(cells) or row in full]
     single = len(next(iter(labels.values()))) == 1
-    depth: dict[int, float] = {}
-    for row in rows:
-        cells = labels[row]
-        first = next((i for i, cell in enumerate(cells) if cell), 0)
-        depth[row] = len(cells[0]) - len(cells[0].lstrip()) if single else first
-    outermost = min(depth.values(), default=0)
-    heads = set()
-    for row, below in reversed(list(pairwise(rows))):
-        lone = row not in full | marked and sum(map(bool, labels[row])) == 1 and (single or not labels[row][-1])
-        if lone and (depth[row] < depth[below] or depth[row] == outermost or not single):
-            heads.add(row)
-            depth[row] = min(depth[row], depth[below] - 0.01)
+    depth, heads, outermost = _outline({row: labels[row] for row in rows}, full | marked, single)
     repeated = Counter(key(bare(labels[row][0])) for row in heads)
     stack: list[tuple[float, str, bool]] = []  # depth, label, and whether it is only a heading
     for at, row in enumerate(rows):
