@@ -64,6 +64,7 @@ class Trial:
     event: str = ""  # the outcome's value, or values, that count as yes
     cluster: str = ""  # the column
     clusters: Sandwich | None = None
+    arm_clusters: Array | None = None  # how many have people in each subgroup and arm, (G, 2)
     third_moments: Array | None = None  # of each arm's outcome about its mean, where skewness could matter
     follow_up: Rows | None = None  # for survival curves
     titles: Mapping[str, str] = field(default_factory=dict)  # columns' names in words

@@ -58,7 +58,7 @@ def test_a_margin_is_dropped_past_a_tenth():
     assert quietly(fitted, with_extra(0, inside // 9)).used.all()
     fit = quietly(fitted, with_extra(0, inside // 9 + 1))
     assert fit.used.tolist() == [False, True, True, True, True]
-    assert "a: a0 from the external trial was dropped" in fit.warnings[-1]
+    assert "'a: a0' from the external trial was dropped" in fit.warnings[-1]
 
 
 def test_no_usable_margin():

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from cate_tutorial.analysis.matching import Matched
+from cate_tutorial.external import External
 from cate_tutorial.method.algebra import Array
 from cate_tutorial.notes import Note, note, warning
 from cate_tutorial.trial import Trial
@@ -40,6 +41,12 @@ def on_trial(trial: Trial, hide_below: int) -> Iterator[Note]:
         yield warning("unestimated", number=int(which.sum()), why=why, subgroups=_subgroups(trial, which))
 
 
+def on_errors(trial: Trial, external: External) -> Iterator[Note]:
+    """A clustered trial's external source is likely to be clustered too, and its arms' figures do not show that."""
+    if trial.clusters and any(remark.code == "from_arms" for remark in external.remarks):
+        yield warning("arms_ignore_clusters")
+
+
 def on_margins(trial: Trial, matched: Sequence[Matched], used: Array, q: int, has_errors: bool) -> Iterator[Note]:
     """How the published margins became restrictions, and which no longer describe the people analysed."""
     if q < used.sum():
@@ -48,7 +55,7 @@ def on_margins(trial: Trial, matched: Sequence[Matched], used: Array, q: int, ha
         if (bare := trial.estimable & ~np.any([found.members for found in covering], axis=0)).any():
             yield note("uncovered_subgroups", subgroups=_subgroups(trial, bare))
         for i, variable in enumerate(trial.by):
-            named = {level for found in covering for level in found.levels.get(variable, ())}
+            named = {level for found in matched for level in found.levels.get(variable, ())}
             analysed = dict.fromkeys(labels[i] for labels in compress(trial.labels, trial.estimable))
             if named and (unnamed := [level for level in analysed if level not in named]):
                 yield note("uncovered_levels", variable=variable, levels=unnamed)

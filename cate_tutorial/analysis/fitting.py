@@ -61,6 +61,7 @@ def _fit_one(trial: Trial, external: External, choices: Choices) -> Fitted:
         *cautions.on_trial(trial, choices.hide_below),
         *external.remarks,
         *on_matching,
+        *cautions.on_errors(trial, external),
         *cautions.on_margins(trial, matched, used, problem.q, has_errors),
         *plausibility.contradictions(external.studies, A, gamma, errors),
         *plausibility.reversed_headings(trial, external),

@@ -20,6 +20,8 @@ from cate_tutorial.spelling import option
 from cate_tutorial.trial import Trial
 
 Levels = dict[str, frozenset[str]]  # by variable
+Unused = dict[str, list[tuple[str, Margin]]]  # by a name that the trial lacks: each row's label and margin
+Unmatched = dict[Margin, InputError]
 _ANYONES = re.compile(r"yes|no|none|any|other|low|high|medium|normal|positive|negative|present|absent|\w|([^a-z]|to)*")
 
 
@@ -56,51 +58,18 @@ def keep_named_levels(trial: Trial, external: External) -> Trial:
 def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
     """The margins of the variables in use, with remarks about the others."""
     words = Vocabulary(trial)
-    matched: list[Matched] = []
-    unused: dict[str, list[tuple[str, Margin]]] = {}
-    unmatched: list[tuple[Margin, InputError]] = []
-    # Picked rows that all end in one label, such as an outcome, are told apart by those above it.
-    last = {key(bare(margin.who[-1][1])) if margin.who and margin.picked else "" for margin in external.margins}
-    loose = [external.margins[0].who[-1][1]] if len(last) == 1 < len(external.margins) and all(last) else []
-    loose = [label for label in loose if not words.anywhere(label) and _telling(label)]
-    for margin in external.margins:
-        if margin.unlabelled and trial.doubtful:
-            raise InputError(
-                f"{margin.place} names no subgroup, and the trial has a level "
-                f"{trial.doubtful[0][1]!r} that no row names. "
-                f"Write that level, or 'Overall'. {PANDAS_HINT}"
-            )
-        try:
-            if loose and (outer := _above(words, (*margin.above, *(label for _, label in margin.who[:-1])))):
-                matched.append(_matched(words, margin, outer))
-            elif found := _resolve(words, margin, external):
+    loose = _common_ending(words, external.margins)
+    matched, unused, unmatched = _sort(words, external, by_outer_labels=bool(loose))
+    for name in _not_variables(words, external, matched, unused):
+        for label, margin in unused.pop(name):
+            if found := _by_levels(words, margin):
                 matched.append(found)
             else:
-                name, label = next(pair for pair in margin.who if pair[0] and not words.variable(pair[0]))
-                unused.setdefault(name, []).append((label, margin))
-        except InputError as error:
-            unmatched.append((margin, error))
-    # Under a heading that the trial does not know, picked rows go by their levels, unless others name that variable.
-    named = {(found.margin.study, name) for found in matched if len(found.levels) == 1 for name in found.levels}
-    for name, rows in list(unused.items()):
-        taken = [_by_levels(words, margin) for _, margin in rows]
-        variables = {(found.margin.study, v) for found in taken if found for v in found.levels}
-        # A column whose labels are the levels of two variables is not itself a variable.
-        whole = len(rows) == sum(bool(margin.who) for margin in external.margins)
-        proved = whole and all(taken) and len(variables) > 1
-        if (rows[0][1].picked or proved) and any(taken) and not (variables & named and len(variables) == 1):
-            for (label, margin), found in zip(rows, taken, strict=True):
-                if found:
-                    matched.append(found)
-                else:
-                    unmatched.append((margin, _no_level(words, margin, label, trial.by)))
-            loose.append(name)
-            del unused[name]
-            matched.sort(key=lambda found: external.margins.index(found.margin))
+                unmatched[margin] = _no_level(words, margin, label, trial.by)
+        loose.append(name)
+        matched.sort(key=lambda found: external.margins.index(found.margin))
     if unmatched:
-        others = quoted(margin.name for margin, _ in unmatched[1:])
-        message = str(unmatched[0][1]) + (f" Also unmatched: {others}." if others else "")
-        raise unmatched[0][0].refusal(message, [found.margin for found in matched])
+        raise _refusal(words, matched, unmatched)
     if not matched:
         first, aside = next(iter(unused)), [margin for rows in unused.values() for _, margin in rows]
         raise aside[0].refusal(
@@ -115,6 +84,68 @@ def match(trial: Trial, external: External) -> tuple[list[Matched], list[Note]]:
     return matched, notes + _misnamed(words, unused, uncovered)
 
 
+def _common_ending(words: Vocabulary, margins: Sequence[Margin]) -> list[str]:
+    """The label, such as an outcome, in which all the picked rows end. Those above it then tell them apart."""
+    last = {key(bare(margin.who[-1][1])) if margin.who and margin.picked else "" for margin in margins}
+    shared = [margins[0].who[-1][1]] if len(last) == 1 < len(margins) and all(last) else []
+    return [label for label in shared if not words.anywhere(label) and telling(label)]
+
+
+def _sort(words: Vocabulary, external: External, by_outer_labels: bool) -> tuple[list[Matched], Unused, Unmatched]:
+    """The margins that match, those of other variables, and those that should match but do not."""
+    matched, unused, unmatched = [], Unused(), Unmatched()
+    for margin in external.margins:
+        if margin.unlabelled and words.trial.doubtful:
+            raise InputError(
+                f"{margin.place} names no subgroup, and the trial has a level {words.trial.doubtful[0][1]!r} that no "
+                f"row names. Write that level, or 'Overall'. {PANDAS_HINT}"
+            )
+        try:
+            if by_outer_labels and (outer := _above(words, (*margin.above, *(label for _, label in margin.who[:-1])))):
+                matched.append(_matched(words, margin, outer))
+            elif found := _resolve(words, margin, external):
+                matched.append(found)
+            else:
+                name, label = next(pair for pair in margin.who if pair[0] and not words.variable(pair[0]))
+                unused.setdefault(name, []).append((label, margin))
+        except InputError as error:
+            unmatched[margin] = error
+    return matched, unused, unmatched
+
+
+def _not_variables(words: Vocabulary, external: External, matched: list[Matched], unused: Unused) -> list[str]:
+    """Unknown headings whose rows go by their levels alone: picked rows do, unless others name that variable."""
+    named = {(found.margin.study, name) for found in matched if len(found.levels) == 1 for name in found.levels}
+    headings = []
+    for name, rows in unused.items():
+        taken = [_by_levels(words, margin) for _, margin in rows]
+        variables = {(found.margin.study, v) for found in taken if found for v in found.levels}
+        # A column whose labels are the levels of two variables is not itself a variable.
+        whole = len(rows) == sum(bool(margin.who) for margin in external.margins)
+        proved = whole and all(taken) and len(variables) > 1
+        if (rows[0][1].picked or proved) and any(taken) and not (variables & named and len(variables) == 1):
+            headings.append(name)
+    return headings
+
+
+def _refusal(words: Vocabulary, matched: list[Matched], unmatched: Unmatched) -> InputError:
+    """Offer to rename labels that are nearly levels, or else to leave their rows out, unless those are most."""
+    first, *others = unmatched
+    message = str(unmatched[first]) + (f" Also unmatched: {quoted(one.name for one in others)}." if others else "")
+    taken = {(name, level) for found in matched for name, levels in found.levels.items() for level in levels}
+    rename = {}
+    for margin in unmatched:
+        name, label = margin.who[-1]
+        variables = [v for v in words.trial.by if words.variable(name) in (v, None)]
+        free = [level for v in variables for level in words.labels[v] if (v, level) not in taken]
+        # '<60' is nearly '<65', and is other people.
+        typed = label in margin.printed and not re.search(r"\d", label) and not words.anywhere(label)
+        rename[label] = nearest(bare(label), free, cutoff=0.8) if typed else None
+    if all(rename.values()) and len(set(rename.values())) == len(rename):
+        return first.refusal(message, rename=rename)
+    return first.refusal(message, [found.margin for found in matched] if len(matched) >= len(unmatched) else [])
+
+
 def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched | None:
     """None if the margin is for a variable that the trial does not use."""
     outer, inner = _above(words, margin.above), Levels()
@@ -125,7 +156,7 @@ def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched |
             ways = [{variable: levels}]
         elif not variable and not free:
             return None
-        elif not name or (free and margin.picked) or ((free or outer or margin.picked) and _telling(label)):
+        elif not name or (free and margin.picked) or ((free or outer or margin.picked) and telling(label)):
             ways = words.anywhere(label)
         else:
             ways = []
@@ -149,7 +180,7 @@ def _resolve(words: Vocabulary, margin: Margin, external: External) -> Matched |
     return _matched(words, margin, outer | inner)
 
 
-def _telling(label: str) -> bool:
+def telling(label: str) -> bool:
     """Whether a label says something without its variable's name, as 'Yes' and '<65' do not."""
     return not _ANYONES.fullmatch(key(bare(label)))
 
@@ -166,7 +197,7 @@ def _above(words: Vocabulary, labels: Sequence[str]) -> Levels:
             continue
         if (variable := words.variable(name)) and (levels := words.levels(variable, label)):
             found[variable] = levels
-        elif _is_level(words, label) and _telling(label):
+        elif _is_level(words, label) and telling(label):
             found |= words.anywhere(label)[0]
     return found
 
@@ -176,7 +207,7 @@ def _by_levels(words: Vocabulary, margin: Margin) -> Matched | None:
     *outer, last = (label for _, label in margin.who)
     nested = _above(words, (*margin.above, *outer))
     variable = (words.variable(outer[-1]) if outer else None) or words.within(margin.who[-1][0])
-    if any(not _telling(label) for name, label in margin.who[:-1] if not words.variable(name)):
+    if any(not telling(label) for name, label in margin.who[:-1] if not words.variable(name)):
         return None
     nested |= {
         v: levels for name, label in margin.who if (v := words.variable(name)) and (levels := words.levels(v, label))
@@ -185,7 +216,7 @@ def _by_levels(words: Vocabulary, margin: Margin) -> Matched | None:
         return _matched(words, margin, nested | {variable: levels})
     if means_everyone(last):
         return _matched(words, margin, nested)
-    if _is_level(words, last) and _telling(last):
+    if _is_level(words, last) and telling(last):
         return _matched(words, margin, nested | words.anywhere(last)[0])
     return None
 
@@ -226,11 +257,8 @@ def _check_distinct(matched: list[Matched]) -> None:
             parts = [seen.get((margin.study, f"{name}: {level}")) for level in levels]
             errors = [part.std_error for part in parts if part and part is not margin]
             # Merged levels hold more people than either, and so have the smaller error.
-            if (
-                errors
-                and not margin.std_error <= 1.05 * min(errors)
-                and ("+" in margin.who[0][1] or margin.std_error > 0)
-            ):
+            merged = not errors or margin.std_error <= 1.05 * min(errors)
+            if not merged and ("+" in margin.who[0][1] or margin.std_error > 0):
                 raise margin.refusal(
                     f"{margin.place}: {margin.who[0][1]!r} looks like a level of its own, which the trial lacks, and "
                     f"not {' or '.join(levels)}. Leave it out, or if it merges them, write it with 'or'.",
@@ -238,7 +266,7 @@ def _check_distinct(matched: list[Matched]) -> None:
                 )
 
 
-def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]], uncovered: list[str]) -> list[Note]:
+def _misnamed(words: Vocabulary, unused: Unused, uncovered: list[str]) -> list[Note]:
     """A variable that was set aside may be one of the trial's under another name."""
     warnings = []
     for name, rows in unused.items():
@@ -254,7 +282,7 @@ def _misnamed(words: Vocabulary, unused: Mapping[str, list[tuple[str, Margin]]],
             continue
         label, first = rows[0]
         # A heading row is the journal's name for a variable, where a column of variables is the user's own.
-        headed = first.above and name not in first.printed and _telling(label)
+        headed = first.above and name not in first.printed and telling(label)
         if guess in fitting and (first.picked or headed):
             raise first.refusal(
                 f"{first.place}: the rows under {name!r} have the levels of the trial's {guess!r}. "

@@ -19,7 +19,7 @@ from cate_tutorial.method.measures.differences import Measure
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, Picture, inches, themed, wrap
 from cate_tutorial.reading.labels import as_list
 from cate_tutorial.wording.digits import Digits, percent
-from cate_tutorial.wording.names import METHOD_NAMES, interval_name, margin_names
+from cate_tutorial.wording.names import METHOD_NAMES, interval_name, margin_names, subgroup_key
 
 _LINE = 0.17  # inches for a line of text
 _APART = 0.125  # inches between one subgroup's methods
@@ -136,7 +136,7 @@ class Forest:
         left = max(1.35, *map(inches, labels)) + inches(f"{trial.n.max():,}") + 0.5
         width = max(7.5, left + 2.5 * len(fits))
         self.panel = (width - left - 0.1) / len(fits)
-        title = wrap(trial.name, int(width * 10))
+        title = wrap(". ".join(filter(None, (trial.name, subgroup_key(trial)))), int(width * 10))
         axis = wrap(
             f"{trial.measure.on(trial.outcome)}: {trial.measure.compare(trial.treated, trial.control)}, "
             f"with {percent(fits[0].level)} intervals",
@@ -222,7 +222,7 @@ def _limits(measure: Measure, own: Array, drawn: list[Array], external: Array) -
     own, external, drawn = measure.working(own), measure.working(external), list(map(measure.working, drawn))
     widths = own[:, 2] - own[:, 1]
     known = widths[~np.isnan(widths)]
-    typical = np.quantile(known, 0.5, method="lower") if len(known) else np.inf
+    typical = np.quantile(known, 0.5, method="higher") if len(known) else np.inf
     modest = [figures[widths <= _HUGE * typical] for figures in drawn] + [
         external[external[:, 2] - external[:, 1] <= _HUGE * typical],
         external[:, 0],

@@ -9,7 +9,7 @@ import seaborn as sns
 from cate_tutorial.analysis.fitted import Fitted
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, Picture, inches, themed, wrap
 from cate_tutorial.wording.digits import Digits, percent
-from cate_tutorial.wording.names import margin_name
+from cate_tutorial.wording.names import margin_name, subgroup_key
 
 _LINE = 0.16
 _MOST_COLUMNS = 4
@@ -70,9 +70,12 @@ def subgroup_map(result: Fitted | Mapping[str, Fitted]) -> Picture:
     )
     width = max(6.0, left + cell_width * len(columns) + right)
     sources = "; ".join(marks[study] + study for study in studies)
+    down = " then ".join(trial.title(name) for i, name in enumerate(trial.by) if i != across)
+    sides = f"Rows: {down}." + (f" Columns: {trial.title(trial.by[across])}." if across >= 0 else "")
     key = "\n".join(
         wrap(line, int(width * 14))
         for line in (
+            *([sides] if subgroup_key(trial) else []),
             *elsewhere,
             f"{published}s, with {percent(fits[0].level)} intervals, from {sources}.",
         )

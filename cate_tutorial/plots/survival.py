@@ -10,6 +10,7 @@ from cate_tutorial.errors import InputError, choose
 from cate_tutorial.method import cox
 from cate_tutorial.plots.theme import COLOURS, FAINT, Picture, themed, wrap
 from cate_tutorial.reading.labels import as_list
+from cate_tutorial.wording.names import subgroup_key
 
 _PANEL, _BELOW, _LINE = 1.45, 0.85, 0.16  # inches
 
@@ -35,7 +36,8 @@ def survival(result: Fitted | Mapping[str, Fitted], units: str = "", subgroups: 
     ticks, across = ticks[ticks <= end], min(2, len(shown))
     titles = [wrap(trial.names[g], 42) for g in shown]
     above = 0.14 + _LINE * max(len(title.splitlines()) for title in titles)
-    heading = wrap(f"{trial.name}: Kaplan–Meier curves" if trial.name else "Kaplan–Meier curves", 75)
+    heading = f"{trial.name}: Kaplan–Meier curves" if trial.name else "Kaplan–Meier curves"
+    heading = wrap(". ".join(filter(None, (heading, subgroup_key(trial)))), 75)
     top, pitch = 0.35 + 0.22 * len(heading.splitlines()), above + _PANEL + _BELOW
     figure = Picture(7.5, top + pitch * -(-len(shown) // across) + 0.15, layout="none")
     width, height = figure.get_size_inches()

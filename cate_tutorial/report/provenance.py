@@ -11,7 +11,7 @@ import pandas as pd
 from cate_tutorial.reading.files.sources import is_pasted
 from cate_tutorial.settings.checked import Settings
 
-_PACKAGES = ("cate-tutorial", "numpy", "scipy", "pandas", "matplotlib", "papermill", "nbconvert")
+_PACKAGES = ("cate-tutorial", "numpy", "scipy", "pandas", "statsmodels", "matplotlib", "papermill", "nbconvert")
 
 
 def of(settings: Settings) -> dict[str, Any]:

@@ -26,7 +26,8 @@ def borrowing(fit: Fitted) -> str:
     if facts["nu_rule"] == "given":
         why = "ν was set to 0"
     elif q <= 2:
-        why = f"it gives only {count(q, 'independent restriction')}, and James–Stein needs at least 3"
+        source = "it gives" if fit.used.all() else "the margins that could be used give"
+        why = f"{source} only {count(q, 'independent restriction')}, and James–Stein needs at least 3"
     else:
         why = "the trial's uncertainty lies in too few subgroups for this rule to promise a gain, so ν is 0"
     sharp = (

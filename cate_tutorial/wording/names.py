@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from cate_tutorial.analysis.fitted import Fitted
-from cate_tutorial.analysis.matching import Matched
+from cate_tutorial.analysis.matching import Matched, telling
 from cate_tutorial.method.estimators import ESTIMATORS
 from cate_tutorial.trial import Trial
 from cate_tutorial.wording.measures import words_for
@@ -23,6 +23,12 @@ def interval_name(interval: str, trial: Trial) -> str:
     if interval != "welch":
         return INTERVAL_NAMES[interval]
     return "clustered t" if trial.clusters else words_for(trial.measure).own_interval
+
+
+def subgroup_key(trial: Trial) -> str:
+    """Which variable comes first in names such as '<55, <34' or 'Yes, No'. Nothing if the levels show that."""
+    vague = sum(not any(map(telling, levels)) for levels in zip(*trial.labels, strict=True))
+    return f"Subgroups are named by {', then '.join(columns(trial, trial.by))}" if vague > 1 else ""
 
 
 def margin_name(found: Matched, trial: Trial) -> str:

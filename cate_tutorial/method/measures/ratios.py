@@ -15,6 +15,8 @@ from cate_tutorial.method.measures.differences import ENDLESS, Effects, Measure
 from cate_tutorial.method.subgroups import Arms, Rows, summarise
 
 FEW_EVENTS = 10
+_OVERDISPERSED = 1.5  # times Poisson's variance
+_STEADY = 50  # an arm's sandwich runs small while it has the precision of fewer Poisson events than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +184,11 @@ class RateRatio(Ratio):
 
     def modelled(self, rows: Rows, X: Array, arms: Any) -> Modelled:
         return models.generalized(rows, X, np.log(arms.total / arms.time), logistic=False)
+
+    def doubts(self, arms: Any) -> dict[str, Array]:
+        overdispersed = arms.scatter.sum() > _OVERDISPERSED * arms.total.sum()
+        rough = (arms.total**2 < _STEADY * arms.scatter).any(-1)
+        return super().doubts(arms) | {"overdispersed": overdispersed & rough}
 
 
 class HazardRatio(Ratio):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cate_tutorial.notes import note
 from cate_tutorial.reading.files.encodings import Decoder
-from cate_tutorial.reading.files.sheets import choose_table
+from cate_tutorial.reading.files.sheets import choose_table, stem
 from cate_tutorial.reading.files.typed import Typed
 
 
@@ -68,7 +68,7 @@ def r_file(name: str, path: Path, encoding: str | None, wanted: str | int | None
         return columns
 
     marked, top = CharFlags.UTF8 | CharFlags.LATIN1 | CharFlags.ASCII, parsed.object
-    objects = _pairs(top) or {Path(name).stem: top}
+    objects = _pairs(top) or {stem(name): top}
     for node in list(objects.values()):
         if node.info.type.name == "VEC" and "data.frame" not in attribute(node, "class"):  # a list of tables
             names = attribute(node, "names") or map(str, range(1, len(node.value) + 1))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -39,6 +40,11 @@ def words(cells: Sequence[Any]) -> int:
     """A score for when no names are expected: a header has more different words than a title or a row of data."""
     found = {cell.strip().lower() for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)}
     return len(found - DOUBTFUL)
+
+
+def stem(name: str) -> str:
+    """A file's name without its folder and its extension: 'trial' for 'data/trial.csv.gz'."""
+    return Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)).stem
 
 
 def empty(name: str) -> InputError:

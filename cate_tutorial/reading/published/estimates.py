@@ -64,7 +64,8 @@ def from_estimates(selection: Selection, margins: list[Margin]) -> list[Margin]:
         if lacking:
             selection.remark(warning("errors_not_found", file=table.grid.name, columns=unread))
         else:
-            selection.remark(note("unused_columns", file=table.grid.name, columns=unread))
+            others = [one.heading for one in selection.free if one.parts]
+            selection.remark(note("unused_columns", file=table.grid.name, columns=others))
     return margins
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ from cate_tutorial.external import External, Margin
 from cate_tutorial.grid import Grid
 from cate_tutorial.notes import Note, note
 from cate_tutorial.reading import limits
+from cate_tutorial.reading.files.sheets import stem
 from cate_tutorial.reading.files.sources import Format, Source, is_pasted
 from cate_tutorial.reading.labels import as_list, key, name_key
 from cate_tutorial.reading.published import grids, headers
@@ -44,10 +44,15 @@ def read_studies(source: Source | Sequence[Source], request: TableRequest, form:
         filed = not (isinstance(one, pd.DataFrame) or is_pasted(one))
         grid = Grid(sheet.name, cells, repr(str(one)) if filed else "table", options)
         unnamed = "the external trial" if len(sources) == 1 else f"external trial {i}"
-        name = request.study or (Path(str(one)).stem if filed else unnamed)
+        name = request.study or (stem(str(one)) if filed else unnamed)
         try:
             margins += read_margins(grids.cut(grid, sheet, score), request, name, form.decimal)
         except InputError as error:
+            if sheet.code_page:
+                error.message += (
+                    f" The file is not UTF-8, and was read as {sheet.code_page}. If its cells look garbled, set "
+                    f"{option('encoding')}, or save it as UTF-8."
+                )
             raise (error if error.grid else grid.refusal(str(error))) from None
         remarks += sheet.remarks
     if skipped := skipped_margins(margins, as_list(request.skip)):

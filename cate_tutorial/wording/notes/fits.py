@@ -15,7 +15,7 @@ SENTENCES = {
     "uncovered_subgroups": "No external margin covers {subgroups:sizes}.",
     "uncovered_levels": "There is no external estimate for {variable}: {levels:list}.",
     "exact": "The external estimates have no standard errors. They were taken as exact, and ridge is left out.",
-    "margin_unestimated": "The margin {margin} from {study} was dropped: "
+    "margin_unestimated": "The margin {margin!r} from {study} was dropped: "
     "over 10% of its people are in subgroups that cannot be estimated.",
-    "margin_empty": "The margin {margin} from {study} was dropped: nobody analysed is in it.",
+    "margin_empty": "The margin {margin!r} from {study} was dropped: nobody analysed is in it.",
 }

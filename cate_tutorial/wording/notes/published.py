@@ -6,7 +6,7 @@ SENTENCES = {
     "unlabelled": "{place} names no subgroup, and was read as the effect in everyone.",
     "errors_not_found": "{file}: no standard errors or limits were found. "
     "If any of {columns:quoted} holds them, name it in `columns`.",
-    "unused_columns": "{file}: columns not used: {columns:quoted}.",
+    "unused_columns": "{file}: no estimate was taken from {columns:quoted}.",
     "level": "{file}: intervals were read as {percent:g}% intervals.",
     "level_from_aside": "{file}: intervals were read as {percent:g}% intervals, because a title or a footnote names "
     "that level. If not, set `conf_level`.",
