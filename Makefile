@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --fork-strategy fewest --python-version 3.11 --no-annotate \
 	--custom-compile-command "make pins"
 
-.PHONY: assignment demo lab test lint bench validate mutants notebooks template site wheel lowest pins
+.PHONY: assignment demo lab test lint bench validate mutants notebooks template site slides wheel lowest pins
 
 demo: .venv/installed ## Write the report on Project STAR
 	$(BIN)/cate-tutorial demo --out build/demo
@@ -45,8 +45,12 @@ template: .venv/dev ## Write the report template's parameters from the settings
 assignment: .venv/dev ## Build the graded assignment
 	$(BIN)/python tools/assignment/build.py build/assignment
 
-site: .venv/dev ## Export the course as HTML pages
-	$(BIN)/python tools/build_site.py build/site
+site: .venv/dev ## Build the book. REPOSITORY=https://github.com/OWNER/NAME adds the Binder button
+	rm -rf build/site
+	$(BIN)/python tools/build_site.py build/site --repository "$(REPOSITORY)"
+
+slides: .venv/dev ## Make the deck for the 90-minute class
+	$(BIN)/python tools/build_slides.py build/slides.html
 
 wheel: .venv/dev ## Build the packages, and try the wheel in a clean environment
 	$(BIN)/python tools/check_install.py wheel

@@ -1,4 +1,4 @@
-"""The course in a real browser: JupyterLab with its sliders, and the exported pages."""
+"""The course in JupyterLab, in a real browser."""
 
 import json
 import os
@@ -9,7 +9,6 @@ import time
 
 import pytest
 from playwright.sync_api import expect
-from support import ROOT
 
 import cate_tutorial as ct
 from cate_tutorial import lessons
@@ -102,20 +101,3 @@ def test_a_student_answers_an_exercise(page):
     page.keyboard.press("Shift+Enter")
     expect(check).to_contain_text("Right, on all 2 inputs.", timeout=60_000)
     assert page.locator(".jp-MarkdownCell .jp-sr-only", has_text="six people").first.bounding_box()["width"] <= 1
-
-
-def test_the_site(browser, tmp_path):
-    subprocess.run([sys.executable, ROOT / "tools" / "build_site.py", tmp_path], check=True)
-    page = browser.new_page()
-    page.goto((tmp_path / "index.html").as_uri())
-    page.get_by_role("link", name="1. ").click()
-    for path in lessons.notebooks():
-        page.wait_for_url(f"**/{path.stem}.html")
-        prose = " ".join(page.locator(".text_cell").all_inner_texts())
-        assert (
-            page.locator("math").count()
-            and "$" not in prose
-            and "\\" not in " ".join(page.locator("math").all_text_contents())
-        )
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        page.locator("a").last.click()

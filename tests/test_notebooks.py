@@ -76,8 +76,14 @@ SLIPS = {
     "effect_and_variance": [
         ("ddof=1", "", "ddof=1"),
         ("treated.mean() - control.mean()", "control.mean() - treated.mean()", "minus"),
+        ("control.mean(), variance", "control.mean(), variance**0.5", "standard error"),
     ],
-    "shrink": [("min(1,", "min(99,", "Cap s"), ("len(z) - 2", "len(z)", "q − 2"), ("target - z", "-z", "zero")],
+    "shrink": [
+        ("min(1,", "min(99,", "Cap s"),
+        ("len(z) - 2", "len(z)", "q − 2"),
+        ("target - z", "-z", "zero"),
+        ("(gap @ gap)", "gap.sum() ** 2", "Square each"),
+    ],
     "share_matrix": [("counts.sum(axis=1, keepdims=True)", "sizes.sum()", "whole trial")],
     "step_to_margins": [("return D", "return tau + D", "step alone"), ("gamma - A @ tau", "A @ tau - gamma", "sign")],
     "james_stein": [
@@ -85,6 +91,8 @@ SLIPS = {
         ("nu = max(0,", "nu = max(-np.inf,", "negative"),
         ("norm(P, 2)", "norm(P)", "another norm"),
         ("(1 - omega) *", "omega *", "weight on the trial"),
+        ("(B @ A).T", "(B @ A)", "transpose"),
+        ("(n * delta @", "(delta @", "by n"),
     ],
     "relative_risk": [("@ w).mean() / ((own - truth) ** 2 @ w)", "@ w / ((own - truth) ** 2 @ w))", "mean of ratios")],
     "wald_coverage": [("np.abs", "", "either side")],
@@ -96,7 +104,7 @@ SLIPS = {
     "pooled_odds_ratio": [("treated / (1 - treated) / (control / (1 - control))", "treated / control", "risk ratio")],
     "step_to_one_effect": [("1 / variances", "variances", "noisy subgroups")],
     "blended": [("np.exp(scores)", "scores", "Take exp")],
-    "risk_change": [("2 * ", "", "factor of 2")],
+    "risk_change": [("2 * ", "", "factor of 2"), ("slope @ V", "V @ slope", "order")],
     "sharp_rule": [("max(0,", "max(-np.inf,", "negative"), ("sizes.max()", "sizes[-1]", "no special order")],
 }
 # A student who types in the result for the first input.

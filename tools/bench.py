@@ -16,7 +16,9 @@ from typing import Any
 import nbformat
 import numpy as np
 import pandas as pd
+from bench_book import book
 from bench_files import files
+from printing import say
 
 import cate_tutorial as ct
 from cate_tutorial import lessons
@@ -43,11 +45,6 @@ def in_child(code: str) -> tuple[float, float]:
         ["sh", "-c", '"$0" -c "$1"; exit $?', sys.executable, f"{code}\n{PEAK}"], text=True
     )
     return time.perf_counter() - start, float(output.split()[-1])
-
-
-def say(what: str, figure: str, met: bool | None = None) -> None:
-    """One line of results."""
-    print(f"{what:<62}{figure:<42}{'' if met is None else 'met' if met else 'MISSED'}", flush=True)
 
 
 def study() -> None:
@@ -238,6 +235,6 @@ def course() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(platform.machine(), platform.system(), "Python", platform.python_version(), "numpy", np.__version__)
-    for part in (study, fits, survival, clusters, tipping, files, sliders, reports, course):
+    for part in (study, fits, survival, clusters, tipping, files, sliders, book, reports, course):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

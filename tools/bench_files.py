@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from printing import say
 
 import cate_tutorial as ct
 
@@ -65,7 +66,7 @@ def _compare(what: str, path: Path, repeats: int, most: float = np.inf, **option
     peak = _peak(path)
     met = ours <= 3 * peer if most == np.inf else peak < most
     figure = f"{ours:.2f} s, {ours / peer:.1f} times pandas, {peak:.0f} MB"
-    print(f"{what:<62}{figure:<42}{'met' if met else 'MISSED'}", flush=True)
+    say(what, figure, met)
 
 
 def files(scale: int = 1) -> None:

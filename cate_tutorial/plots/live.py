@@ -1,5 +1,7 @@
 """The pictures behind the sliders: for each, a frame that stays, and the marks that move."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -63,15 +65,9 @@ def mark_trial(figure: Picture, fit: Fitted, truth: Array) -> None:
     for method, error in errors.items():
         shown = np.clip(error, -0.98 * _REACH, 0.98 * _REACH)
         for fill, which in (("full", shown == error), ("none", shown != error)):
-            ax.plot(
-                shown[which],
-                rows[which],
-                ls="",
-                marker=MARKERS[method],
-                ms=_SIZES[method],
-                color=COLOURS[method],
-                fillstyle=fill,
-            )
+            if which.any():
+                style: dict[str, Any] = {"marker": MARKERS[method], "ms": _SIZES[method], "color": COLOURS[method]}
+                ax.plot(shown[which], rows[which], ls="", fillstyle=fill, **style)
     for g, n in enumerate(fit.trial.n):
         ax.text(-0.98 * _REACH, g - 0.22, f"n = {n}", va="center", size=8.5, color=FAINT)
     mark_range(figure.axes[1], {rule: fit.facts[f"nu_{rule}"] for rule in ("paper", "sharp")})

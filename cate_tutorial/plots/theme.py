@@ -145,8 +145,8 @@ class Stage:
         self._backdrop = self._canvas.copy_from_bbox(figure.bbox)
 
     @contextmanager
-    def painting(self) -> Iterator[None]:
-        """Draw whatever the block adds to the axes over the backdrop, then take it off them again."""
+    def painting(self, renderer: Any = None) -> Iterator[None]:
+        """Draw what the block adds to the axes, over the backdrop or with another renderer, then take it off again."""
         before = {artist for ax in self._axes for artist in ax.get_children()}
         with mpl.rc_context(THEME):
             try:
@@ -158,7 +158,7 @@ class Stage:
                     for artist in sorted(
                         (a for a in ax.get_children() if a not in before), key=lambda a: a.get_zorder()
                     ):
-                        ax.draw_artist(artist)
+                        artist.draw(renderer or self._canvas.get_renderer())
                         artist.remove()
 
     def png(self) -> bytes:

@@ -18,13 +18,13 @@ class _Parser(MathInlineParser):
 
 class _Renderer(IPythonRenderer):
     def inline_math(self, body: str) -> str:
-        return _typeset(body, "inline")
+        return typeset(body, "inline")
 
     def block_math(self, body: str) -> str:
-        return _typeset(body, "block")
+        return typeset(body, "block")
 
     def latex_environment(self, name: str, body: str) -> str:
-        return _typeset(rf"\begin{{{name}}}{body}\end{{{name}}}", "block")
+        return typeset(rf"\begin{{{name}}}{body}\end{{{name}}}", "block")
 
 
 def as_html(source: str, attachments: Mapping[str, Any] | None = None) -> str:
@@ -33,7 +33,8 @@ def as_html(source: str, attachments: Mapping[str, Any] | None = None) -> str:
     return MarkdownWithMath(renderer=renderer, inline=_Parser()).render(source)
 
 
-def _typeset(tex: str, display: str) -> str:
+def typeset(tex: str, display: str) -> str:
+    """TeX as MathML, "inline" or "block", or as code if it is wrong."""
     try:
         # latex2mathml knows these alignments under one name only.
         mathml = convert(re.sub(r"(\\begin|\\end)\{(aligned|eqnarray\*?)\}", r"\1{align*}", tex), display=display)

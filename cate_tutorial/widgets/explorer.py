@@ -25,7 +25,8 @@ class Explorer:
         controls: Mapping[str, Any],
         buttons: tuple[Any, ...] = (),
     ) -> None:
-        self.controls, self._draw, self._stage = dict(controls), draw, Stage(frame)
+        self.frame, self.controls = frame, dict(controls)
+        self._draw, self._stage = draw, Stage(frame)
         self.image = ipywidgets.Image(
             format="png", layout={"max_width": "100%", "width": "750px", "object_fit": "contain"}
         )
@@ -46,9 +47,13 @@ class Explorer:
             self.readout.value = render("readout.html", text=self.text, failed=True)
             self.image.layout.visibility = "hidden"  # it shows other settings
 
+    def paint(self, values: Mapping[str, Any], renderer: Any = None) -> str:
+        """Draw the marks for these values of the controls, with any matplotlib renderer. Returns the sentence."""
+        with self._stage.painting(renderer):
+            return self._draw(**values)
+
     def _show(self) -> None:
-        with self._stage.painting():
-            self.text = self._draw(**{name: control.value for name, control in self.controls.items()})
+        self.text = self.paint({name: control.value for name, control in self.controls.items()})
         svg = self._stage.svg
         self.image.format = "svg+xml" if svg else "png"
         self.image.value = svg.encode() if svg else self._stage.png()

@@ -1,5 +1,7 @@
 """Explorers of simulated trials."""
 
+from functools import lru_cache
+
 import ipywidgets
 import numpy as np
 
@@ -12,6 +14,7 @@ from cate_tutorial.errors import InputError
 from cate_tutorial.plots import live
 from cate_tutorial.plots.lessons import standard_errors
 from cate_tutorial.simulation.design import Design
+from cate_tutorial.trial import Trial
 from cate_tutorial.widgets.explorer import Explorer, decimals, round_step, slider
 from cate_tutorial.wording.digits import large
 
@@ -37,9 +40,13 @@ def one_trial(
     'ω = 1.00'
     """
 
-    def fitted(e: float, nu: str | float, n: float, share: float, trial: int) -> tuple[Design, Fitted]:
+    @lru_cache
+    def sampled(n: float, share: float, trial: int) -> tuple[Design, Trial]:
         design = Design(n=round(n), prevalence=(share, prevalence[1]))
-        drawn = read_trial(design.draw(trial), "y", "arm", "treated", "control", ["x1", "x2"])
+        return design, read_trial(design.draw(trial), "y", "arm", "treated", "control", ["x1", "x2"])
+
+    def fitted(e: float, nu: str | float, n: float, share: float, trial: int) -> tuple[Design, Fitted]:
+        design, drawn = sampled(n, share, trial)
         if len(drawn.effect) < len(design.population.tau):
             raise InputError("A subgroup of this trial is too small to estimate. Raise n, or draw another trial.")
         (fit,) = analyse(drawn, design.external(e), Choices(nu=nu))

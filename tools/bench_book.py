@@ -1,0 +1,60 @@
+"""The book in Chromium: how long a slider takes to redraw, and what a page weighs."""
+
+import os
+import shutil
+import statistics
+import tempfile
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from printing import say
+
+from cate_tutorial import lessons
+
+# Each move starts as a frame does, and ends with the first task after that frame's layout and painting.
+_MOVES = """async (control) => {
+  control.scrollIntoView({block: "start", behavior: "instant"});
+  const times = [];
+  for (let move = 0; move < 65; move++) {
+    await new Promise(requestAnimationFrame);
+    const start = performance.now();
+    control.value = (Number(control.value) + 1) % (Number(control.max) + 1);
+    control.dispatchEvent(new Event("input", {bubbles: true}));
+    await new Promise((done) => {
+      const channel = new MessageChannel();
+      channel.port1.onmessage = done;
+      channel.port2.postMessage(null);
+    });
+    times.push(performance.now() - start);
+  }
+  return times.slice(5);
+}"""
+
+
+def book() -> None:
+    """Sixty moves of every slider, and the bytes of each lesson with all that it loads."""
+    from book import site
+    from playwright.sync_api import sync_playwright
+
+    with tempfile.TemporaryDirectory() as folder:
+        site.build(Path(folder))
+        with sync_playwright() as playwright:
+            path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+            browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+            for lesson in lessons.notebooks():
+                _measure(browser.new_page(), Path(folder, f"{lesson.stem}.html"))
+
+
+def _measure(page: Any, file: Path) -> None:
+    loaded: set[str] = set()
+    page.on("request", lambda request: loaded.add(request.url))
+    page.goto(file.as_uri())
+    size = sum(Path(url2pathname(urlsplit(url).path)).stat().st_size for url in loaded) / 1e6
+    say(f"{file.name} (target: 5 MB)", f"{size:.1f} MB", size < 5)
+    for control in page.locator("input[type=range]").all():
+        times = control.evaluate(_MOVES)
+        figure = f"median {statistics.median(times):.1f} ms, slowest {max(times):.1f} ms"
+        say(f"  slider {control.get_attribute('name')} (target: 16 ms)", figure, max(times) < 16)
+    page.close()

@@ -1,0 +1,45 @@
+"""A lesson as the book shows it. The download stays the notebook itself."""
+
+import re
+from typing import Any
+
+import nbformat
+
+from book import markup, sliders
+
+_SPOKEN = re.compile(r'\s*<span class="jp-sr-only">.*?</span>', re.DOTALL)  # the book has real alt text
+
+
+def tagged(cell: Any, tag: str) -> bool:
+    return tag in cell.metadata.get("tags", ())
+
+
+def caption(cell: Any) -> str:
+    return _SPOKEN.sub("", cell.source)
+
+
+def as_page(source: str, name: str, records: dict[str, Any], binder: bool) -> str:
+    """The notebook with working sliders and a link to itself, and without the checks, which need a kernel."""
+    notebook = nbformat.reads(source, as_version=4)
+    notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "check")]
+    for cell in notebook.cells:
+        if tagged(cell, "caption"):
+            cell.source = f"```{{container}} figure-caption\n{caption(cell)}\n```"
+        elif sliders.has_slider(cell):
+            cell.outputs = [_output(markup.slider(cell, records[cell.id]))]
+            cell.metadata["tags"] = ["slider", "remove-input"]
+        elif any("my_report/" in output.get("data", {}).get("text/markdown", "") for output in cell.get("outputs", ())):
+            cell.outputs = [
+                _output('<p>The notebook links to the new report here. <a href="examples.html">See examples</a>.</p>')
+                if "text/markdown" in output.get("data", {})
+                else output
+                for output in cell.outputs
+            ]
+    title, rest = notebook.cells[0].source.split("\n", 1)
+    note = markup.TEMPLATES.get_template("download.html").render(name=name, sliders=bool(records), binder=binder)
+    notebook.cells[0].source = f"{title}\n\n{note}\n{rest}"
+    return nbformat.writes(notebook)
+
+
+def _output(html: str) -> Any:
+    return nbformat.v4.new_output("display_data", {"text/html": html})

@@ -1,0 +1,67 @@
+"""The slow parts, side by side, and kept in build/cache until the code behind them changes."""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+import cate_tutorial as ct
+from book import fonts, sliders
+
+ROOT = Path(__file__).resolve().parents[2]
+CACHE = ROOT / "build" / "cache"
+
+
+def all_sliders(lessons: Sequence[Path]) -> dict[str, dict[str, Any]]:
+    """The records of each lesson's sliders, by its name and then by cell."""
+    with ProcessPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        files = list(pool.map(_sliders, lessons))
+    return {lesson.stem: json.loads(file.read_text("utf-8")) for lesson, file in zip(lessons, files, strict=True)}
+
+
+def reports() -> Path:
+    """A folder with the example batch."""
+
+    def write(folder: Path) -> None:
+        for outcome in ct.report.write_reports(ct.datasets.path("trials.yaml"), folder):
+            if outcome.error:
+                raise outcome.error
+
+    return _kept("reports", _package(), write)
+
+
+def font_styles() -> str:
+    file = _kept("fonts", Path(fonts.__file__).read_bytes(), lambda file: file.write_text(fonts.stylesheet()))
+    return file.read_text()
+
+
+def _sliders(lesson: Path) -> Path:
+    code = [(cell.id, cell.source) for cell in nbformat.read(lesson, as_version=4).cells if cell.cell_type == "code"]
+    recording = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("sliders.py", "vectors.py"))
+    key = _package() + recording + repr(code).encode()
+    return _kept(lesson.stem, key, lambda file: file.write_text(json.dumps(sliders.record_lesson(lesson)), "utf-8"))
+
+
+def _package() -> bytes:
+    files = sorted(file for file in Path(ct.__file__).parent.rglob("*") if file.is_file() and file.suffix != ".pyc")
+    return b"".join(file.read_bytes() for file in [*files, ROOT / "requirements.txt"])
+
+
+def _kept(name: str, key: bytes, write: Callable[[Path], Any]) -> Path:
+    """The file or folder that `write` made for this key. It appears whole or not at all."""
+    kept = CACHE / name / hashlib.sha256(key).hexdigest()[:16]
+    if not kept.exists():
+        print(f"Computing {name}", flush=True)
+        shutil.rmtree(kept.parent, ignore_errors=True)
+        kept.parent.mkdir(parents=True)
+        with tempfile.TemporaryDirectory(dir=kept.parent) as scratch:
+            write(Path(scratch, name))
+            Path(scratch, name).replace(kept)
+    return kept

@@ -1,0 +1,45 @@
+"""What Sphinx needs to read our files as they are, and to typeset formulas with no script."""
+
+import re
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util import logging
+
+from book import cells
+from cate_tutorial.report.prose import typeset
+
+# The folders, file and anchor of a link within the repository.
+LINK = re.compile(r'(?:(?<=\]\()|(?<=src="))((?:[\w.]+/)*)([\w.]*)(#[\w-]+)?(?=[)"])')
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.add_config_value("book_sliders", {}, "")
+    app.connect("source-read", _adapt)
+    app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))  # type: ignore[arg-type]
+    return {}
+
+
+def _adapt(app: Sphinx, name: str, source: list[str]) -> None:
+    if name in app.config.book_sliders:
+        binder = bool(app.config.html_theme_options["repository_url"])
+        source[0] = cells.as_page(source[0], name, app.config.book_sliders[name], binder)
+    # The book has no folders, and its anchors are in lower case, where JupyterLab's are not.
+    source[0] = LINK.sub(lambda link: link[2] + (link[3] or "").lower(), source[0])
+    # In the docs, a block such as ```csv long.csv is a file.
+    source[0] = re.sub(r"^```(\w+) (\S+)$", _file_block, source[0], flags=re.MULTILINE)
+
+
+def _file_block(match: re.Match[str]) -> str:
+    language = "text" if match[1] == "csv" else match[1]
+    return f"```{{code-block}} {language}\n:caption: {match[2]}\n"
+
+
+def _formula(writer: Any, node: nodes.Element) -> None:
+    block = isinstance(node, nodes.math_block)
+    mathml = typeset(node.astext(), "block" if block else "inline")
+    if not mathml.startswith("<math") or "\\" in mathml:  # an unknown command comes out as its name
+        logging.getLogger(__name__).warning("This formula cannot be typeset: %s", node.astext(), location=node)
+    writer.body.append(f'<div class="formula">{mathml}</div>' if block else mathml)
+    raise nodes.SkipNode

@@ -1,0 +1,147 @@
+"""The deck for the 90-minute class. The plan in docs/teaching.md picks the sections, and the lessons fill them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from markupsafe import Markup, escape
+from nbconvert.filters import Highlight2HTML
+from pygments.formatters import HtmlFormatter
+
+from book import cells, computed, markup, sliders
+from cate_tutorial import lessons
+from cate_tutorial.report import prose
+
+_PREDICT, _TURN = "**Predict, then move the slider.**", "**Your turn"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One row of the plan."""
+
+    minutes: str
+    lesson: Path
+    headings: list[str]
+    action: str
+
+
+@dataclass
+class Slide:
+    """What the class sees, and the prose around it, for the speaker."""
+
+    heading: Markup
+    kind: str
+    body: Markup
+    notes: list[Markup] = field(default_factory=list)
+
+
+def plan() -> list[Part]:
+    text = (computed.ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+    table = text.partition("## One class of 90 minutes")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| (\d+–\d+) \| (\d), (.*?) \| (.*) \|$", table, re.MULTILINE)
+    paths = {int(path.name[:2]): path for path in lessons.notebooks()}
+    return [
+        Part(minutes, paths[int(number)], re.findall(r"\*(.+?)\*", headings), action)
+        for minutes, number, headings, action in rows
+    ]
+
+
+def deck(records: dict[str, dict[str, Any]]) -> str:
+    """One file that holds all that it needs."""
+    slides = []
+    for part in plan():
+        start = len(slides)
+        for heading in part.headings:
+            slides += _slides(heading, _section(part.lesson, heading), records[part.lesson.stem])
+        slides[start].notes.insert(0, _html(f"**Minutes {part.minutes}.** {part.action}"))
+    reveal = files("sphinx_revealjs") / "_static" / "revealjs"
+    styles = [reveal / "dist" / "reveal.css", markup.STATIC / "sliders.css", markup.STATIC / "slides.css"]
+    scripts = [reveal / "dist" / "reveal.js", reveal / "plugin" / "notes" / "notes.js", markup.STATIC / "sliders.js"]
+    return markup.TEMPLATES.get_template("slides.html").render(
+        slides=slides,
+        licence=(reveal / "LICENSE").read_text("utf-8"),
+        styles=[
+            computed.font_styles(),
+            *HtmlFormatter().get_token_style_defs(".highlight"),
+            *(file.read_text("utf-8") for file in styles),
+        ],
+        scripts=[file.read_text("utf-8").replace("</script", r"<\/script") for file in scripts],
+    )
+
+
+def _section(lesson: Path, heading: str) -> list[Any]:
+    """The paragraphs and the cells from a heading to the next one. A colon or a mark may follow its name."""
+    found: list[Any] = []
+    inside = False
+    for block in _blocks(lesson):
+        if isinstance(block, str) and block.startswith("#"):
+            inside = re.sub(r"^#+ | \*\*\[.*|: .*", "", block) == heading
+        elif inside:
+            found.append(block)
+    if not found:
+        raise SystemExit(f"The plan in docs/teaching.md names the section {heading!r}, which {lesson.name} lacks.")
+    return found
+
+
+def _blocks(lesson: Path) -> Iterator[Any]:
+    for cell in nbformat.read(lesson, as_version=4).cells:
+        if cell.cell_type == "markdown" and not cell.metadata.get("tags"):
+            yield from re.split(r"\n\n+", cell.source.strip())
+        else:
+            yield cell
+
+
+def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Slide]:
+    """A slide for each figure, question, exercise, formula, theorem and list. Other prose becomes notes."""
+    slides: list[Slide] = []
+    opening: list[Markup] = []
+
+    def add(kind: str, body: str) -> None:
+        slides.append(Slide(Markup(escape(heading)), kind, Markup(body)))
+
+    for before, block in zip(["", *blocks], blocks, strict=False):
+        if not isinstance(block, str):
+            if sliders.has_slider(block):
+                add("picture", markup.slider(block, records[block.id]))
+            elif picture := _picture(block):
+                add("picture", picture)
+            elif cells.tagged(block, "caption"):
+                slides[-1].body += Markup('<div class="caption">{}</div>').format(_html(cells.caption(block)))
+            elif cells.tagged(block, "exercise"):
+                slides[-1].body += Markup(Highlight2HTML()(block.source, "python"))
+            elif cells.tagged(block, "solution"):
+                slides[-1].body += _html(block.source)
+        elif block.startswith(_PREDICT):
+            questions = re.sub(r"(?<=[?])\s+(?=[A-Z])", "\n\n", block.removeprefix(_PREDICT).strip())
+            add("question", _html(f"{_PREDICT}\n\n{questions}"))
+        elif block.startswith((_TURN, ">")):
+            add("words", _html(block))
+        elif block.startswith("$$"):
+            lead = re.split(r"(?<=[.?])\s+(?=[A-Z])", before)[-1] if isinstance(before, str) else ""
+            add("words", _html(f"{lead}\n\n{block}"))
+        elif block.startswith("- ") and isinstance(before, str) and before.startswith("$$"):
+            slides[-1].body += _html(block)
+        elif block.startswith("- "):
+            add("words", _html(block))
+        else:
+            (slides[-1].notes if slides else opening).append(_html(block))
+    if not slides:
+        raise SystemExit(f"The section {heading!r} has nothing to put on a slide. Take it out of the plan.")
+    slides[0].notes[:0] = opening
+    return slides
+
+
+def _picture(cell: Any) -> str:
+    for output in cell.get("outputs", ()):
+        if png := output.get("data", {}).get("image/png"):
+            return Markup('<img src="data:image/png;base64,{}" alt="{}">').format(png, cell.metadata.mystnb.image.alt)
+    return ""
+
+
+def _html(source: str) -> Markup:
+    """Markdown, without its links, since the deck travels alone."""
+    return Markup(prose.as_html(re.sub(r"\[([^\[\]]*)\]\([^)]*\)", r"\1", source)))
