@@ -169,7 +169,11 @@ def move(control, widget, place):
 def test_sliders_by_keyboard_and_by_touch(visit):
     page = visit("01_theory", **PHONE)
     slider = page.locator(".slider", has_text="incompatibility e")
-    words, e, nu = slider.locator(".slider-words"), slider.get_by_label("incompatibility e"), slider.get_by_label("νₙ")
+    words, e, nu = (
+        slider.locator(".slider-words"),
+        slider.get_by_label("incompatibility e"),
+        slider.get_by_label("eagerness ν"),
+    )
     e.press("ArrowRight")
     expect(words).to_have_text(ct.widgets.one_trial(0.01).text)
     assert page.url.endswith("01_theory.html")  # elsewhere that key turns the page

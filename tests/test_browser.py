@@ -73,7 +73,7 @@ def test_both_sliders_move_omega_and_the_picture(page):
     readout, picture = page.locator(".widget-html-content p"), page.locator("img.widget-image")
     twin = ct.widgets.one_trial(0.02)  # the same explorer, outside the browser
     expect(readout).to_have_text(twin.text, timeout=120_000)
-    for label, name in (("incompatibility e", "incompatibility"), ("νₙ", "nu")):
+    for label, name in (("incompatibility e", "incompatibility"), ("eagerness ν", "nu")):
         before, omega = picture.screenshot(), twin.text[:8]
         slider = page.locator(".widget-slider", has_text=label)
         slider.locator(".noUi-base").click(

@@ -12,6 +12,7 @@ import nbformat
 import pytest
 from support import ROOT, command
 
+import cate_tutorial as ct
 from cate_tutorial import lessons
 from cate_tutorial.report.run import execute
 
@@ -95,15 +96,27 @@ SLIPS = {
         ("(n * delta @", "(delta @", "by n"),
     ],
     "relative_risk": [("@ w).mean() / ((own - truth) ** 2 @ w)", "@ w / ((own - truth) ** 2 @ w))", "mean of ratios")],
-    "wald_coverage": [("np.abs", "", "either side")],
-    "difference_error": [("- 2 *", "+ 0 *", "independent"), ("- 2 *", "+ 2 *", "sum")],
+    "wald_coverage": [
+        ("np.abs", "", "either side"),
+        ("1.96 * std_errors", "1.96", "each trial's standard error"),
+        ("1.96 * ", "", "each way"),
+    ],
+    "difference_error": [("- 2 *", "+ 0 *", "independent"), ("- 2 *", "+ 2 *", "sum"), ("- 2 *", "- 1 *", "twice")],
     "error_from_limits": [("(1 + level) / 2", "level", "one tail"), ("(1 + level) / 2", "0.975", "only at 95%")],
-    "accepted": [("null + ", "", "Centre it")],
+    "accepted": [("null + ", "", "Centre it"), ("1 - above", "above", "upper edge")],
     "guess_from_margin": [(" / shares[g]", "", "its share")],
-    "risk_ratio": [("np.exp", "np.array", "still logs"), ("np.sqrt", "", "variance")],
-    "pooled_odds_ratio": [("treated / (1 - treated) / (control / (1 - control))", "treated / control", "risk ratio")],
+    "risk_ratio": [
+        ("np.exp", "np.array", "still logs"),
+        ("np.sqrt", "", "variance"),
+        ("- 1 / n", "+ 1 / n", "subtracted"),
+        ("(d1 / n1) / (d0 / n0)", "(d0 / n0) / (d1 / n1)", "control over treated"),
+    ],
+    "pooled_odds_ratio": [
+        ("treated / (1 - treated) / (control / (1 - control))", "treated / control", "risk ratio"),
+        ("odds / (1 + odds)", "ratio * risks", "multiplies the odds"),
+    ],
     "step_to_one_effect": [("1 / variances", "variances", "noisy subgroups")],
-    "blended": [("np.exp(scores)", "scores", "Take exp")],
+    "blended": [("np.exp(scores)", "scores", "Take exp"), ("effects + ", "", "average step")],
     "risk_change": [("2 * ", "", "factor of 2"), ("slope @ V", "V @ slope", "order")],
     "sharp_rule": [("max(0,", "max(-np.inf,", "negative"), ("sizes.max()", "sizes[-1]", "no special order")],
 }
@@ -232,6 +245,15 @@ def test_other_parameters_drive_a_lesson(number, tmp_path, monkeypatch):
     assert set(declared) == set(parameters)
     notebook.cells.append(nbformat.v4.new_code_cell(f"assert {effect}"))
     run_cleanly(notebook, parameters)
+
+
+@pytest.mark.parametrize(("trial_file", "told"), [(None, False), (ct.datasets.path("star.csv"), True)])
+def test_lesson_six_names_the_options_left_over_from_star(trial_file, told, capsys):
+    parameters, first_step, *_ = (cell.source for cell in read("06").cells if cell.cell_type == "code")
+    variables = {}
+    exec(parameters, variables)
+    exec(first_step, variables | {"trial_file": trial_file})
+    assert ("still describe Project STAR: name, study, citation" in capsys.readouterr().out) == told
 
 
 def test_a_wrong_nu_fails_nbval(tmp_path):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cate_tutorial.method.algebra import Array, variances
 from cate_tutorial.plots.theme import COLOURS, FAINT, INK, MARKERS, SERIES, Picture, inches, themed, wrap
 from cate_tutorial.simulation.design import Design
+from cate_tutorial.wording.names import METHOD_NAMES
 
 
 @themed
@@ -31,6 +32,8 @@ def curves(
     ax = figure.subplots()
     for i, (name, y) in enumerate(lines.items()):
         colour, dashes = SERIES[i % len(SERIES)]
+        if name.startswith(METHOD_NAMES["unconstrained"]):  # as in every other figure
+            colour = COLOURS["unconstrained"]
         ax.plot(np.asarray(x), np.asarray(y), color=colour, ls=dashes, label=name)
     if reference is not None:
         ax.axhline(reference, color=FAINT, lw=0.8)

@@ -18,7 +18,7 @@ from cate_tutorial.trial import Trial
 from cate_tutorial.widgets.explorer import Explorer, decimals, round_step, slider
 from cate_tutorial.wording.digits import large
 
-_E, _NU = "incompatibility e", "νₙ"
+_E, _NU = "incompatibility e", "eagerness ν"
 
 
 def _off_by(design: Design, e: float) -> str:

@@ -7,7 +7,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
-from book import cells
+from book import cells, formulas
 from cate_tutorial.report.prose import typeset
 
 # The folders, file and anchor of a link within the repository.
@@ -38,7 +38,7 @@ def _file_block(match: re.Match[str]) -> str:
 
 def _formula(writer: Any, node: nodes.Element) -> None:
     block = isinstance(node, nodes.math_block)
-    mathml = typeset(node.astext(), "block" if block else "inline")
+    mathml = formulas.tidied(typeset(node.astext(), "block" if block else "inline"))
     if not mathml.startswith("<math") or "\\" in mathml:  # an unknown command comes out as its name
         logging.getLogger(__name__).warning("This formula cannot be typeset: %s", node.astext(), location=node)
     writer.body.append(f'<div class="formula">{mathml}</div>' if block else mathml)

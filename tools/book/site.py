@@ -68,6 +68,8 @@ def _settings(repository: str) -> dict[str, Any]:
         "nb_execution_mode": "off",  # nbval holds the saved outputs to what the code gives
         "nb_code_prompt_show": "Show the code",
         "nb_code_prompt_hide": "Hide the code",
+        "html_use_index": False,
+        "html_domain_indices": False,
         "html_title": "cate-tutorial",
         "html_theme": "sphinx_book_theme",
         "html_math_renderer": "mathml",
@@ -83,6 +85,7 @@ def _settings(repository: str) -> dict[str, Any]:
             if repository
             else {},
             "use_fullscreen_button": False,
+            "navbar_persistent": [],  # a second search box
             "footer_content_items": [],
         },
     }

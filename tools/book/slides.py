@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 from nbconvert.filters import Highlight2HTML
 from pygments.formatters import HtmlFormatter
 
-from book import cells, computed, markup, sliders
+from book import cells, computed, formulas, markup, sliders
 from cate_tutorial import lessons
 from cate_tutorial.report import prose
 
@@ -120,19 +120,22 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
             add("question", _html(f"{_PREDICT}\n\n{questions}"))
         elif block.startswith((_TURN, ">")):
             add("words", _html(block))
-        elif block.startswith("$$"):
-            lead = re.split(r"(?<=[.?])\s+(?=[A-Z])", before)[-1] if isinstance(before, str) else ""
-            add("words", _html(f"{lead}\n\n{block}"))
         elif block.startswith("- ") and isinstance(before, str) and before.startswith("$$"):
             slides[-1].body += _html(block)
-        elif block.startswith("- "):
-            add("words", _html(block))
+        elif block.startswith(("$$", "- ")):
+            add("words", _html(f"{_lead(before)}\n\n{block}"))
         else:
             (slides[-1].notes if slides else opening).append(_html(block))
     if not slides:
         raise SystemExit(f"The section {heading!r} has nothing to put on a slide. Take it out of the plan.")
     slides[0].notes[:0] = opening
     return slides
+
+
+def _lead(paragraph: Any) -> str:
+    """The end of the paragraph that leads into a formula or a list."""
+    sentences = re.split(r"(?<=[.?])\s+(?=[A-Z])", paragraph) if isinstance(paragraph, str) else []
+    return " ".join(sentences[-2:])
 
 
 def _picture(cell: Any) -> str:
@@ -144,4 +147,5 @@ def _picture(cell: Any) -> str:
 
 def _html(source: str) -> Markup:
     """Markdown, without its links, since the deck travels alone."""
-    return Markup(prose.as_html(re.sub(r"\[([^\[\]]*)\]\([^)]*\)", r"\1", source)))
+    unlinked = re.sub(r"\[([^\[\]]*)\]\([\w.#]+\)", r"\1", source)
+    return Markup(formulas.tidied(prose.as_html(unlinked)))
