@@ -42,7 +42,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    # These load matplotlib or Jupyter, so they wait until they are used.
-    if name in ("plots", "widgets", "report"):
+    # These load matplotlib or Jupyter, or serve only the lessons, so they wait until they are used.
+    if name in ("plots", "widgets", "report", "exercises"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -136,3 +136,12 @@ def test_half_of_the_subgroups_are_never_cut_off():
     trial = ct.read_trial(own.assign(std_error=[1, 6, 1, 6]), layout="estimates", by=["a", "b"])
     low, high = ct.fit(trial, ct.read_external(published(levels=(2, 2)))).plot().axes[0].get_xlim()
     assert low < 3 - 1.96 * 6 and high > 3 + 1.96 * 6
+
+
+def test_a_sign_warning_holds_when_the_sign_was_flipped_on_request():
+    fit = quietly(ct.fit, read(people()), ct.read_external(published(), flip_sign=True))
+    assert fit.warnings[-1].endswith("look sign-flipped. Check which arm the table puts first, and `flip_sign`.")
+
+
+def test_every_module_on_the_api_page_is_reached_from_the_package():
+    assert ct.__getattr__("exercises").check

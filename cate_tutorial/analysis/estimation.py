@@ -79,9 +79,8 @@ def from_participants(
     reasons = measure.reasons(arms, modelled=True)
     if rows.cluster is not None:
         cells = np.unique(rows.cluster * np.int64(arms.n.size) + cell) % arms.n.size
-        about["arm_clusters"] = np.bincount(cells.astype(np.intp), minlength=arms.n.size).reshape(-1, 2)
-        alone = about["arm_clusters"].min(-1) < 2
-        reasons = np.where(alone & (reasons == ""), "under 2 clusters in an arm", reasons)
+        about["arm_clusters"] = clusters = np.bincount(cells.astype(np.intp), minlength=arms.n.size).reshape(-1, 2)
+        reasons = np.where((clusters.min(-1) < 2) & (reasons == ""), "under 2 clusters in an arm", reasons)
     while True:  # a subgroup whose estimate runs off to infinity is left out of the next try
         trial = from_arms(arms, about, reasons)
         found = _modelled(trial, people, rows, np.arange(len(people.y))[complete])

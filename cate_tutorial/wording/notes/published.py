@@ -28,7 +28,8 @@ SENTENCES = {
     "If there is none, the two trials' mixes of subgroups differ.",
     "reversed_caption": "The table's title or footnote, {caption!r}, names the control arm first, but its estimates "
     "were used as treated against control. If they are the other way round, set `flip_sign`.",
-    "looks_inverted": "The ratios from {study} look upside down. If they are control over treated, set `flip_sign`.",
+    "looks_inverted": "The ratios from {study} look upside down. "
+    "Check which arm the table puts first, and `flip_sign`.",
     "inverted": "The external ratios were replaced by their reciprocals, as asked.",
     "measure_from_aside": "{file}: the estimates were read as {measure}, because a title or a footnote names those. "
     "If they are not, set `measure`.",
@@ -49,5 +50,5 @@ SENTENCES = {
     "smaller_units": "The estimates from {study} are about 1/{factor:.0f} of the size of the trial's own. "
     "Check that both are in the same units, and if not, set `scale`.",
     "looks_flipped": "The estimates from {study} look sign-flipped. "
-    "If they are control minus treated, set `flip_sign`.",
+    "Check which arm the table puts first, and `flip_sign`.",
 }
