@@ -250,6 +250,6 @@ def test_the_slides(visit):
             control.click(position={"x": 0.9 * control.bounding_box()["width"], "y": 8})
             moved += slide.locator(".slider-marks").inner_html() != before
     assert moved == page.locator(".slider").count() == 5 and len(set(seen)) == len(seen)
-    headings = list(dict.fromkeys(text.splitlines()[0] for text in seen))
+    headings = list(dict.fromkeys(text.splitlines()[0].removesuffix(" [paper]") for text in seen))
     assert headings == [heading for part in slides.plan() for heading in part.headings]
     assert "Theorem 2" in "".join(seen) and "$" not in "".join(seen)

@@ -1,5 +1,7 @@
 """The deck for the 90-minute class. The plan in docs/teaching.md picks the sections, and the lessons fill them."""
 
+import base64
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from markupsafe import Markup, escape
+from markupsafe import Markup
 from nbconvert.filters import Highlight2HTML
+from PIL import Image
 from pygments.formatters import HtmlFormatter
 
 from book import cells, computed, formulas, markup, sliders
@@ -33,7 +36,7 @@ class Part:
 class Slide:
     """What the class sees, and the prose around it, for the speaker."""
 
-    heading: Markup
+    heading: str
     kind: str
     body: Markup
     notes: list[Markup] = field(default_factory=list)
@@ -56,7 +59,7 @@ def deck(records: dict[str, dict[str, Any]]) -> str:
     for part in plan():
         start = len(slides)
         for heading in part.headings:
-            slides += _slides(heading, _section(part.lesson, heading), records[part.lesson.stem])
+            slides += _slides(*_section(part.lesson, heading), records[part.lesson.stem])
         slides[start].notes.insert(0, _html(f"**Minutes {part.minutes}.** {part.action}"))
     reveal = files("sphinx_revealjs") / "_static" / "revealjs"
     styles = [reveal / "dist" / "reveal.css", markup.STATIC / "sliders.css", markup.STATIC / "slides.css"]
@@ -73,18 +76,20 @@ def deck(records: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def _section(lesson: Path, heading: str) -> list[Any]:
-    """The paragraphs and the cells from a heading to the next one. A colon or a mark may follow its name."""
-    found: list[Any] = []
-    inside = False
+def _section(lesson: Path, name: str) -> tuple[str, list[Any]]:
+    """A heading, with its mark, and the paragraphs and cells from there to the next heading."""
+    heading, found = "", []
     for block in _blocks(lesson):
         if isinstance(block, str) and block.startswith("#"):
-            inside = re.sub(r"^#+ | \*\*\[.*|: .*", "", block) == heading
-        elif inside:
+            if heading:
+                break
+            if re.sub(r"^#+ | \*\*\[.*", "", block) == name:
+                heading = block.lstrip("# ").replace("**", "")
+        elif heading:
             found.append(block)
     if not found:
-        raise SystemExit(f"The plan in docs/teaching.md names the section {heading!r}, which {lesson.name} lacks.")
-    return found
+        raise SystemExit(f"The plan in docs/teaching.md names the section {name!r}, which {lesson.name} lacks.")
+    return heading, found
 
 
 def _blocks(lesson: Path) -> Iterator[Any]:
@@ -101,14 +106,16 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
     opening: list[Markup] = []
 
     def add(kind: str, body: str) -> None:
-        slides.append(Slide(Markup(escape(heading)), kind, Markup(body)))
+        slides.append(Slide(heading, kind, Markup(body)))
 
     for before, block in zip(["", *blocks], blocks, strict=False):
         if not isinstance(block, str):
             if sliders.has_slider(block):
-                add("picture", markup.slider(block, records[block.id]))
-            elif picture := _picture(block):
-                add("picture", picture)
+                if slides and slides[-1].kind == "question":
+                    slides[-1].body += _image(block)
+                add(_shape(block), markup.slider(block, records[block.id]))
+            elif _png(block):
+                add(_shape(block), _image(block))
             elif cells.tagged(block, "caption"):
                 slides[-1].body += Markup('<div class="caption">{}</div>').format(_html(cells.caption(block)))
             elif cells.tagged(block, "exercise"):
@@ -138,11 +145,18 @@ def _lead(paragraph: Any) -> str:
     return " ".join(sentences[-2:])
 
 
-def _picture(cell: Any) -> str:
-    for output in cell.get("outputs", ()):
-        if png := output.get("data", {}).get("image/png"):
-            return Markup('<img src="data:image/png;base64,{}" alt="{}">').format(png, cell.metadata.mystnb.image.alt)
-    return ""
+def _png(cell: Any) -> str:
+    """A cell's saved picture, in base64, if it has one."""
+    return next((out.data["image/png"] for out in cell.get("outputs", ()) if "image/png" in out.get("data", {})), "")
+
+
+def _image(cell: Any) -> Markup:
+    return Markup('<img src="data:image/png;base64,{}" alt="{}">').format(_png(cell), cell.metadata.mystnb.image.alt)
+
+
+def _shape(cell: Any) -> str:
+    width, height = Image.open(io.BytesIO(base64.b64decode(_png(cell)))).size
+    return "tall" if height > 0.75 * width else "wide"
 
 
 def _html(source: str) -> Markup:
