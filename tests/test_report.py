@@ -123,7 +123,7 @@ def test_labels_stay_text_and_rows_stay_out(tmp_path, browser):
 def test_nothing_borrowed_comes_first():
     report = Report(**BASE | {"external": "variable,level,estimate\nsex,Female,-9\nsex,Male,-6", "keep_levels": "NA"})
     assert words(report.summary()).split("1. Summary ")[1].startswith("Nothing was borrowed")
-    assert "cuts the weighted mean squared error by 0%" in whole(report)
+    assert "makes no difference to the weighted mean squared error" in whole(report)
 
 
 @pytest.mark.parametrize(
