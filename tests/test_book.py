@@ -7,6 +7,7 @@ import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import quote
 
 import nbformat
 import numpy as np
@@ -40,7 +41,7 @@ def host(site):
     """The book's address on a static host of our own, in a folder below its root."""
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site.parent)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/our%20book"
+        yield f"http://127.0.0.1:{server.server_port}/{quote(site.name)}"
         server.shutdown()
 
 
@@ -119,39 +120,51 @@ def test_the_books_own_fonts_are_used(visit):
     assert {"Formulas", "Figure Sans"} <= set(visit("01_theory").evaluate(loaded))
 
 
-def blurred(png, size):
-    """A picture, without what two renderers may differ in."""
-    return gaussian_filter(np.asarray(Image.open(io.BytesIO(png)).convert("RGB").resize(size), float), (3, 3, 0))
+def blurred(png):
+    """A picture, without the fraction of a pixel by which two renderers may differ."""
+    return gaussian_filter(np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), float), (4, 4, 0))
+
+
+def pictures(slider, explorer):
+    """The page's picture, at matplotlib's size, and the live widget's."""
+    live, picture = blurred(explorer.image.value), slider.locator(".slider-picture")
+    picture.evaluate("svg => svg.style = 'position: fixed; inset: 0; width: 750px; z-index: 9999; background: white'")
+    shown = blurred(picture.screenshot())[: len(live)]
+    picture.evaluate("svg => svg.style = ''")
+    return np.array([shown, live])
 
 
 @pytest.mark.parametrize("name", WITH_SLIDERS)
 def test_every_slider_shows_what_the_notebooks_own_shows(name, visit):
-    """The values are read off the page and given to the live widget, whose picture matplotlib draws itself."""
-    page, rng = visit(name, viewport={"width": 1500, "height": 1000}), np.random.default_rng(0)
-    page.add_style_tag(content=".slider { width: 752px; } #pst-back-to-top { display: none !important; }")
-    found = dict(sliders.explorers(LESSONS[name]))
+    """Each value is read off the page and given to the live widget, whose picture matplotlib draws itself.
+
+    Letters are drawn a little differently, so the pictures are compared by how each move changes them.
+    """
+    page, found = visit(name, viewport={"width": 1400, "height": 1000}), dict(sliders.explorers(LESSONS[name]))
     assert page.locator(".slider").count() == len(found)
     for cell, explorer in found.items():
         slider = page.locator(f".slider[data-cell='{cell}']")
         expect(slider.locator(".slider-words")).to_have_text(explorer.text)
+        before = pictures(slider, explorer)
+        assert np.abs(before[0] - before[1]).mean() < 2
         for key, widget in explorer.controls.items():
             control = slider.get_by_label(widget.description, exact=True)
-            if "Slider" in type(widget).__name__:
-                start, last = int(control.input_value()), int(control.get_attribute("max"))
-                assert control.get_attribute("type") == "range"
-                places = [0, last, int(rng.integers(1, last))] if len(explorer.controls) < 3 else [last, start + 1]
-            else:
-                places = [1, 2]
-            before, changed = blurred(explorer.image.value, explorer.frame.canvas.get_width_height()), 0
-            for place in places:
+            for place in places(control):
                 widget.value = move(control, widget, place)
                 expect(slider.locator(".slider-words")).to_have_text(explorer.text)
-                size = explorer.frame.canvas.get_width_height()
-                live = blurred(explorer.image.value, size)
-                shown = blurred(slider.locator(".slider-picture").screenshot(), size)
-                assert np.abs(shown - live).max() < 45, (cell, key, place)
-                changed = max(changed, np.abs(before - live).max())
-            assert changed > 45, f"{key} moves too little for this test to see"
+                after = pictures(slider, explorer)
+                shown, live = after - before
+                assert np.linalg.norm(shown - live) < np.linalg.norm(live) / 3, (cell, key, place)
+            before = after
+
+
+def places(control):
+    """A menu's next two entries, or a range's ends and a point between, where these are not near its start."""
+    start = int(control.input_value())
+    if control.get_attribute("type") != "range":
+        return [(start + step) % control.locator("option").count() for step in (1, 2)]
+    last = int(control.get_attribute("max"))
+    return [place for place in (0, last, last // 4) if abs(place - start) > last / 5]
 
 
 def move(control, widget, place):
@@ -159,7 +172,7 @@ def move(control, widget, place):
     if "Slider" not in type(widget).__name__:
         control.select_option(index=place)
         return type(widget.value)(control.locator("option:checked").inner_text())
-    control.fill(str(min(place, int(control.get_attribute("max")))))
+    control.fill(str(place))
     value = float(control.get_attribute("aria-valuetext").replace("−", "-"))
     if hasattr(widget, "base"):  # a factor is shown rounded
         return widget.base ** (round(np.log(value) / widget.step) * widget.step)
@@ -187,7 +200,7 @@ def test_a_position_that_the_package_refuses_says_why(visit):
     slider.get_by_label("trial size n").fill("0")
     slider.get_by_label("P(x1 = 1)").fill("0")
     with pytest.raises(ct.InputError) as refusal:
-        for seed in range(1, 7):
+        for seed in range(1, 1 + sliders.TRIALS):
             slider.get_by_label("trial number").select_option(label=str(seed))
             ct.widgets.one_trial(nu=10, n=100, prevalence=(0.1, 0.5), seed=seed)
     expect(slider.locator(".slider-words")).to_have_text(str(refusal.value))
@@ -247,7 +260,7 @@ def test_the_slides(visit):
         if slide.locator(".slider").count():
             assert "Predict, then move the slider" in seen[-2]
             before, control = slide.locator(".slider-marks").inner_html(), slide.locator("input").first
-            control.click(position={"x": 0.9 * control.bounding_box()["width"], "y": 8})
+            control.click(position={"x": 0.25 * control.bounding_box()["width"], "y": 8})
             moved += slide.locator(".slider-marks").inner_html() != before
     assert moved == page.locator(".slider").count() == 5 and len(set(seen)) == len(seen)
     headings = list(dict.fromkeys(text.splitlines()[0].removesuffix(" [paper]") for text in seen))

@@ -1,5 +1,6 @@
 """The front page's picture of the idea, on Project STAR."""
 
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -17,7 +18,7 @@ _PUBLISHED: dict[str, Any] = {"color": COLOURS["external"], "lw": 5, "solid_caps
 @themed
 def picture() -> Picture:
     """Each subgroup's step, beside the one figure that the other cohort gave for its pair."""
-    fit = ct.fit(*ct.datasets.star())
+    (fit,) = ct.compare(*ct.datasets.star()).values()
     own = fit.tidy().query("method == 'unconstrained'").reset_index()
     borrowed = fit.estimates["james_stein"].value
     figure = Picture(5.6, 4.5)
@@ -47,6 +48,6 @@ def picture() -> Picture:
     return figure
 
 
-def save(file: Any) -> None:
+def save(file: Path) -> None:
     with mpl.rc_context({"svg.fonttype": "path"}):
         picture().savefig(file, format="svg", metadata={"Creator": None, "Date": None})

@@ -17,7 +17,7 @@ LINK = re.compile(r'(?:(?<=\]\()|(?<=src="))((?:[\w.]+/)*)([\w.]*)(#[\w-]+)?(?=[
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("book_sliders", {}, "")
     app.connect("source-read", _adapt)
-    app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))  # type: ignore[arg-type]
+    app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
     return {}
 
 

@@ -17,12 +17,12 @@ ROOT = computed.ROOT
 
 def build(folder: Path, repository: str = "") -> None:
     """Write the book, with the slides and the example reports. On a warning or a broken link, write nothing."""
-    records = computed.all_sliders(lessons.notebooks())
+    records, reports = computed.all_sliders(lessons.notebooks()), computed.reports()
     with tempfile.TemporaryDirectory() as scratch:
         source, site = Path(scratch, "source"), Path(scratch, "site")
         gather(source)
         run_sphinx(source, site, records, repository)
-        shutil.copytree(computed.reports(), site / "examples")
+        shutil.copytree(reports, site / "examples")
         (site / "slides.html").write_text(slides.deck(records), encoding="utf-8")
         (site / ".nojekyll").touch()  # or GitHub Pages would leave out _static
         if faults := links.faults(site):
@@ -57,10 +57,11 @@ def _settings(repository: str) -> dict[str, Any]:
         "project": "cate-tutorial",
         "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "book.extension"],
         "exclude_patterns": ["_static"],
-        "smartquotes": False,  # it would turn --flag into a dash
+        "smartquotes_action": "D",  # dashes only, since a quote in a docstring is code
         "default_role": "code",
         "add_module_names": False,
         "autodoc_typehints": "none",
+        "napoleon_attr_annotations": False,
         "toc_object_entries_show_parents": "hide",
         "myst_enable_extensions": ["dollarmath", "html_image"],
         "myst_heading_anchors": 4,
@@ -80,6 +81,7 @@ def _settings(repository: str) -> dict[str, Any]:
         "html_context": {"default_mode": "light"},
         "html_theme_options": {
             "repository_url": repository,
+            "repository_branch": "main",
             "path_to_docs": "notebooks",
             "launch_buttons": {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
             if repository

@@ -22,11 +22,11 @@ from cate_tutorial.widgets.explorer import Explorer
 MOST = 1000
 COARSE: dict[str, list[float]] = {
     "incompatibility": [step / 100 for step in range(11)],
-    "nu": [0, 5, 10, 15, 20, 30, 40, 60],
+    "nu": [0, 5, 10, 20, 30, 40, 60],
     "n": [100, 500, 2000],
     "prevalence": [0.1, 0.4, 0.7],
 }
-TRIALS = 6  # that "Draw another trial" goes round
+TRIALS = 4  # that "Draw another trial" goes round
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def plan() -> list[Part]:
 
 def deck(records: dict[str, dict[str, Any]]) -> str:
     """One file that holds all that it needs."""
-    slides = []
+    slides: list[Slide] = []
     for part in plan():
         start = len(slides)
         for heading in part.headings:

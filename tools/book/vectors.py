@@ -3,8 +3,9 @@
 from html import escape
 from typing import Any
 
+import numpy as np
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Transform
@@ -75,16 +76,18 @@ class Recorder(RendererBase):
         return points * self._dpi / 72
 
     def _style(self, gc: GraphicsContextBase, face: Any) -> str:
-        if face is None:
-            style = "fill='none'"
-        else:
-            style = f"fill='{to_hex((*face[:3], gc.get_alpha()) if gc.get_forced_alpha() else face, keep_alpha=True)}'"
+        style = "fill='none'"
+        if face is not None:
+            colour = to_rgba(face, gc.get_alpha() if gc.get_forced_alpha() else None)
+            style = f"fill='{to_hex(colour, keep_alpha=True)}'"
         if gc.get_linewidth():
             style += f" stroke='{to_hex(gc.get_rgb(), keep_alpha=True)}' stroke-linecap='{_CAPS[gc.get_capstyle()]}'"
             style += f" stroke-width='{self.points_to_pixels(gc.get_linewidth()):.1f}'"
         _, dashes = gc.get_dashes()
         if dashes is not None:
-            style += f" stroke-dasharray='{' '.join(f'{self.points_to_pixels(dash):.1f}' for dash in dashes)}'"
+            style += (
+                f" stroke-dasharray='{' '.join(f'{self.points_to_pixels(dash):.1f}' for dash in np.asarray(dashes))}'"
+            )
         return style
 
     def _add(self, gc: GraphicsContextBase, style: str, element: str) -> None:
