@@ -111,7 +111,9 @@ def test_a_lessons_page(name, site, visit):
 def test_formulas_are_typeset_with_no_script(name, visit):
     page = visit(name, java_script_enabled=False)
     prose = [re.sub(r"```.*?```", "", cell.source, flags=re.DOTALL) for cell in CELLS[name] if cell.cell_type != "code"]
-    assert page.locator("article math").count() == len(re.findall(r"\$\$.+?\$\$|\$.+?\$", "".join(prose), re.DOTALL))
+    assert page.locator("article .formula, article math[display=inline]").count() == len(
+        re.findall(r"\$\$.+?\$\$|\$.+?\$", "".join(prose), re.DOTALL)
+    )
     assert not re.search(r"[$\\]|\*\*", "".join(page.locator("article p, article math").all_text_contents()))
 
 
@@ -149,18 +151,17 @@ def test_every_slider_shows_what_the_notebooks_own_shows(name, visit):
         assert np.abs(before[0] - before[1]).mean() < 2
         for key, widget in explorer.controls.items():
             control = slider.get_by_label(widget.description, exact=True)
-            for place in places(control):
+            start = int(control.input_value())
+            for place in places(control, start):
                 widget.value = move(control, widget, place)
                 expect(slider.locator(".slider-words")).to_have_text(explorer.text)
-                after = pictures(slider, explorer)
-                shown, live = after - before
+                shown, live = pictures(slider, explorer) - before
                 assert np.linalg.norm(shown - live) < np.linalg.norm(live) / 3, (cell, key, place)
-            before = after
+            widget.value = move(control, widget, start)
 
 
-def places(control):
+def places(control, start):
     """A menu's next two entries, or a range's ends and a point between, where these are not near its start."""
-    start = int(control.input_value())
     if control.get_attribute("type") != "range":
         return [(start + step) % control.locator("option").count() for step in (1, 2)]
     last = int(control.get_attribute("max"))

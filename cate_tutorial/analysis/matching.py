@@ -129,7 +129,7 @@ def _not_variables(words: Vocabulary, external: External, matched: list[Matched]
 
 
 def _refusal(words: Vocabulary, matched: list[Matched], unmatched: Unmatched) -> InputError:
-    """Offer to rename labels that are nearly levels, or else to leave their rows out, unless those are most."""
+    """Offer to rename labels that are levels by another name, or else to leave their rows out, unless those are most."""
     first, *others = unmatched
     message = str(unmatched[first]) + (f" Also unmatched: {quoted(one.name for one in others)}." if others else "")
     taken = {(name, level) for found in matched for name, levels in found.levels.items() for level in levels}
@@ -138,9 +138,9 @@ def _refusal(words: Vocabulary, matched: list[Matched], unmatched: Unmatched) ->
         name, label = margin.who[-1]
         variables = [v for v in words.trial.by if words.variable(name) in (v, None)]
         free = [level for v in variables for level in words.labels[v] if (v, level) not in taken]
-        # '<60' is nearly '<65', and is other people.
-        typed = label in margin.printed and not re.search(r"\d", label) and not words.anywhere(label)
-        rename[label] = nearest(bare(label), free, cutoff=0.8) if typed else None
+        # Only another word for the same people: 'Smoker' is nearly 'Nonsmoker', and '<60' is nearly '<65'.
+        same = nearest(bare(label), free, cutoff=1) or nearest(bare(label).removesuffix("s"), free, cutoff=1)
+        rename[label] = same if label in margin.printed and not words.anywhere(label) else None
     if all(rename.values()) and len(set(rename.values())) == len(rename):
         return first.refusal(message, rename=rename)
     return first.refusal(message, [found.margin for found in matched] if len(matched) >= len(unmatched) else [])

@@ -35,6 +35,9 @@ def as_page(source: str, name: str, records: dict[str, Any], binder: bool) -> st
                 else output
                 for output in cell.outputs
             ]
+        printed = "".join(output.get("text", "") for output in cell.get("outputs", ()))
+        if printed and "  " not in printed:  # it has no columns, so its lines may wrap
+            cell.metadata["tags"] = [*cell.metadata.get("tags", ()), "sentences"]
     title, rest = notebook.cells[0].source.split("\n", 1)
     note = markup.TEMPLATES.get_template("download.html").render(name=name, sliders=bool(records), binder=binder)
     notebook.cells[0].source = f"{title}\n\n{note}\n{rest}"

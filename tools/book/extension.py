@@ -38,8 +38,10 @@ def _file_block(match: re.Match[str]) -> str:
 
 def _formula(writer: Any, node: nodes.Element) -> None:
     block = isinstance(node, nodes.math_block)
-    mathml = formulas.tidied(typeset(node.astext(), "block" if block else "inline"))
-    if not mathml.startswith("<math") or "\\" in mathml:  # an unknown command comes out as its name
+    # Formulas that stand side by side go under one another on a narrow screen.
+    parts = node.astext().split(r"\qquad") if block else [node.astext()]
+    mathml = "".join(formulas.tidied(typeset(part, "block" if block else "inline")) for part in parts)
+    if "<code>" in mathml or "\\" in mathml:  # an unknown command comes out as its name
         logging.getLogger(__name__).warning("This formula cannot be typeset: %s", node.astext(), location=node)
     writer.body.append(f'<div class="formula">{mathml}</div>' if block else mathml)
     raise nodes.SkipNode

@@ -127,10 +127,11 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
             add("question", _html(f"{_PREDICT}\n\n{questions}"))
         elif block.startswith((_TURN, ">")):
             add("words", _html(block))
-        elif block.startswith("- ") and isinstance(before, str) and before.startswith("$$"):
+        elif isinstance(before, str) and before.startswith("$$"):  # it explains the formula
             slides[-1].body += _html(block)
         elif block.startswith(("$$", "- ")):
-            add("words", _html(f"{_lead(before)}\n\n{block}"))
+            lead = before if isinstance(before, str) else ""
+            add("words", _html(f"{_last_sentence(lead) if block.startswith('$$') else lead}\n\n{block}"))
         else:
             (slides[-1].notes if slides else opening).append(_html(block))
     if not slides:
@@ -139,10 +140,8 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
     return slides
 
 
-def _lead(paragraph: Any) -> str:
-    """The end of the paragraph that leads into a formula or a list."""
-    sentences = re.split(r"(?<=[.?])\s+(?=[A-Z])", paragraph) if isinstance(paragraph, str) else []
-    return " ".join(sentences[-2:])
+def _last_sentence(paragraph: str) -> str:
+    return re.split(r"(?<=[.?])\s+(?=[A-Z])", paragraph)[-1]
 
 
 def _png(cell: Any) -> str:
@@ -156,7 +155,7 @@ def _image(cell: Any) -> Markup:
 
 def _shape(cell: Any) -> str:
     width, height = Image.open(io.BytesIO(base64.b64decode(_png(cell)))).size
-    return "tall" if height > 0.75 * width else "wide"
+    return "tall" if height > 0.7 * width else "wide"
 
 
 def _html(source: str) -> Markup:
