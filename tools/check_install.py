@@ -47,19 +47,13 @@ def check(way: str, folder: Path) -> None:
         run(sys.executable, "-m", "build", "--outdir", folder / "dist", ROOT)
     source = next(folder.glob("dist/*.whl")) if way == "wheel" else f"git+{ROOT.as_uri()}"
     run(scripts / "python", "-m", "pip", "install", "--quiet", source)
-    run(scripts / "cate-tutorial", "demo", "--out", "my demo")
+    run(scripts / "cate-tutorial", "demo", "--all", "--out", "my demo")
+    for trial, phrase in (("Project-STAR", "1,291 people"), ("Colon-cancer-trial", "hazard ratio")):
+        if phrase not in (folder / "my demo" / trial / "report.html").read_text(encoding="utf-8"):
+            sys.exit(f"The report on {trial} does not say {phrase!r}.")
     run(scripts / "cate-tutorial", "lessons", "my course")
-    run(
-        scripts / "papermill",
-        "--no-progress-bar",
-        "my course/01_theory.ipynb",
-        "ran.ipynb",
-        "-p",
-        "replications",
-        "500",
-    )
-    if "1,291 people" not in (folder / "my demo" / "report.html").read_text(encoding="utf-8"):
-        sys.exit("The demo's report is not the report on STAR.")
+    for lesson in sorted((ROOT / "notebooks").glob("0*.ipynb")):
+        run(scripts / "papermill", "--no-progress-bar", f"my course/{lesson.name}", "ran.ipynb")
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def _not_variables(words: Vocabulary, external: External, matched: list[Matched]
 
 
 def _refusal(words: Vocabulary, matched: list[Matched], unmatched: Unmatched) -> InputError:
-    """Offer to rename labels that are levels by another name, or else to leave their rows out, unless those are most."""
+    """Offer to rename labels that mean a level, or else to leave their rows out, unless those are most."""
     first, *others = unmatched
     message = str(unmatched[first]) + (f" Also unmatched: {quoted(one.name for one in others)}." if others else "")
     taken = {(name, level) for found in matched for name, levels in found.levels.items() for level in levels}

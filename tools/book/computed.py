@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +51,10 @@ def _sliders(lesson: Path) -> Path:
 
 
 def _package() -> bytes:
+    """All that the numbers and the pictures depend on."""
     files = sorted(file for file in Path(ct.__file__).parent.rglob("*") if file.is_file() and file.suffix != ".pyc")
-    return b"".join(file.read_bytes() for file in [*files, ROOT / "requirements.txt"])
+    versions = [version(name) for name in ("numpy", "scipy", "pandas", "matplotlib")]
+    return b"".join(file.read_bytes() for file in files) + repr(versions).encode()
 
 
 def _kept(name: str, key: bytes, write: Callable[[Path], Any]) -> Path:
