@@ -61,7 +61,9 @@ def _settings(repository: str) -> dict[str, Any]:
         "default_role": "code",
         "add_module_names": False,
         "autodoc_typehints": "none",
+        "autodoc_default_options": {"members": True, "inherited-members": "BaseException, Mapping, tuple"},
         "napoleon_attr_annotations": False,
+        "napoleon_use_param": False,  # names that share a description stay together
         "toc_object_entries_show_parents": "hide",
         "myst_enable_extensions": ["dollarmath", "html_image"],
         "myst_heading_anchors": 4,
