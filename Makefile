@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --fork-strategy fewest --python-version 3.11 --no-annotate \
 	--custom-compile-command "make pins"
 
-.PHONY: assignment demo lab test lint bench validate mutants notebooks template site slides wheel lowest pins
+.PHONY: assignment demo lab test test-slow lint bench validate mutants notebooks template site slides wheel lowest pins
 
 demo: .venv/installed ## Write the report on Project STAR
 	$(BIN)/cate-tutorial demo --out build/demo
@@ -12,11 +12,14 @@ demo: .venv/installed ## Write the report on Project STAR
 lab: .venv/installed ## Open the course in JupyterLab
 	$(BIN)/jupyter lab notebooks/01_theory.ipynb --ServerApp.root_dir=. $(FLAGS)
 
-test: .venv/dev ## The package, the notebooks' saved outputs, and the browser
+test: .venv/dev ## The package, the notebooks' saved outputs, and JupyterLab in a browser
 	@# nbval runs a lesson in its own folder, where a user's report may be. So it gets copies.
 	rm -rf build/nbval && mkdir -p build/nbval && cp notebooks/[0-9][0-9]_*.ipynb build/nbval
-	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
 		tests cate_tutorial build/nbval/*.ipynb
+
+test-slow: .venv/dev ## The book and the slides in a browser, the exercises, the docs' examples and long simulations
+	$(BIN)/pytest -n 2 --dist loadfile -m slow tests
 
 lint: .venv/dev ## ruff, mypy and the layers
 	$(BIN)/ruff check .

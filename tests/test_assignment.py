@@ -9,6 +9,7 @@ import pytest
 from support import ROOT
 
 pytest.importorskip("otter")
+pytestmark = pytest.mark.slow
 BUILD = [sys.executable, ROOT / "tools" / "assignment" / "build.py"]
 
 

@@ -42,6 +42,7 @@ def words(page):
         ({"effects": (10, 11, 12, 17)}, [0.78, 0.89, 0.99, 1.00]),
     ],
 )
+@pytest.mark.slow
 def test_the_simulated_risk_is_that_of_a_separate_implementation(changes, expected):
     study = ct.simulate(ct.Design(**changes), [0, 0.02, 0.05, 0.1], 40_000, blend=True, progress=False)
     assert_allclose(study.risk().query("method == 'blend'")["relative_risk"], expected, atol=0.01)

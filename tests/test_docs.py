@@ -29,6 +29,7 @@ def table(name, first_heading, second_heading):
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if "```" in text(name)])
+@pytest.mark.slow
 def test_the_examples_run_and_print_what_they_show(name, tmp_path, monkeypatch, capsys):
     """A block such as ```csv long.csv is a file. A ```text block after a Python one is its output."""
     shutil.copytree(ROOT / "cate_tutorial" / "datasets", tmp_path / "cate_tutorial" / "datasets")

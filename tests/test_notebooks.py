@@ -206,6 +206,7 @@ def test_exercises_stand_alone_where_the_idea_is_taught(number):
 
 
 @pytest.mark.parametrize("number", TAUGHT)
+@pytest.mark.slow
 def test_solutions_pass_and_wrong_answers_do_not(number, tmp_path, monkeypatch):
     """One run tries each starter, slip, typed-in answer and solution in its place, and the closing exercises."""
     monkeypatch.chdir(tmp_path)
@@ -237,6 +238,7 @@ def test_solutions_pass_and_wrong_answers_do_not(number, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("number", LESSONS)
+@pytest.mark.slow
 def test_other_parameters_drive_a_lesson(number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     notebook, (parameters, effect) = read(number), OTHER[number]
@@ -256,6 +258,7 @@ def test_lesson_six_names_the_options_left_over_from_star(trial_file, told, caps
     assert ("still describe Project STAR: name, study, citation" in capsys.readouterr().out) == told
 
 
+@pytest.mark.slow
 def test_a_wrong_nu_fails_nbval(tmp_path):
     """The lesson's own check is taken out, so that only the comparison of outputs can fail."""
     text = LESSONS["02"].read_text(encoding="utf-8")

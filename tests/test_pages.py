@@ -92,6 +92,7 @@ def test_an_installed_font_draws_what_dejavu_lacks(tmp_path):
 
 
 @pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make")
+@pytest.mark.slow
 def test_make_test_leaves_a_users_report_alone(tmp_path):
     for folder in ("notebooks/my_report", "tests", "cate_tutorial"):
         (tmp_path / folder).mkdir(parents=True)

@@ -373,6 +373,7 @@ def test_a_survival_report_hides_small_subgroups():
     assert "Kaplan" not in report("hazard_ratio", hide_below=99).participants()
 
 
+@pytest.mark.slow
 def test_new_settings_reach_a_template_copied_from_the_release(tmp_path):
     """That template's own `time` is left alone, and is not taken for the column."""
     notebook = nbformat.read(DATA / "release" / "template.ipynb", as_version=4)

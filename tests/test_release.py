@@ -40,6 +40,7 @@ def test_a_version_1_settings_file_and_a_copied_template(settings, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(RELEASE.glob("lesson_*.txt")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_the_released_lessons_code_runs(path, tmp_path, monkeypatch, capsys):
     """A file holds a lesson's code cells. The first has its parameters."""
     monkeypatch.chdir(tmp_path)

@@ -277,6 +277,7 @@ def test_a_locked_file_fails_only_its_own_trial(tmp_path, monkeypatch):
     assert first.report is None and "open in Excel Its folder still holds the report of an earlier run" in index
 
 
+@pytest.mark.slow
 def test_a_batch_carries_on_past_a_bad_trial(tmp_path):
     (tmp_path / "good.csv").write_bytes((TYPED / "trial.csv").read_bytes())
     (tmp_path / "bad.csv").write_bytes((TYPED / "trial.csv").read_bytes() + b"241,Drug,Male,NA,81 kg\n")
@@ -292,6 +293,7 @@ def test_a_batch_carries_on_past_a_bad_trial(tmp_path):
     assert "81 kg" not in index and "<b>" not in index
 
 
+@pytest.mark.slow
 def test_plain_papermill(tmp_path):
     options = {name: str(value) for name, value in BASE.items()} | {"by": "[sex, region]", "hide_below": "15"}
 

@@ -35,8 +35,8 @@ def clustered():
         (["Male", "Female"], ["Men", "Women†"], "rename={'Men': 'Male', 'Women†': 'Female'}"),
         (["Smoker", "Other"], ["Smoker", "Smokers"], "rows=[2, 4]"),  # the level has its row already
         (["under 165", "over 165"], ["under 160", "over 160"], ""),  # other people, and one row would be left
-        (["Nonsmoker", "Other"], ["Smoker", "Other"], "rows=[3, 4]"),
-        (["Stage III", "Stage IV"], ["Stage II", "Stage IV"], "rows=[3, 4]"),
+        (["Other", "Nonsmoker"], ["Other", "Smoker"], "rows=[2, 4]"),
+        (["Stage IV", "Stage III"], ["Stage IV", "Stage II"], "rows=[2, 4]"),
     ],
 )
 def test_the_cure_for_a_label_that_matches_no_level(ours, theirs, call):

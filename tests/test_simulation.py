@@ -37,6 +37,7 @@ def close(found, error, expected, digits):
         ("unbalanced", 0, "0.31 0.971 0.766 0.746 0.33", 0.906, 0.949, 0.88),
     ],
 )
+@pytest.mark.slow
 def test_the_reference_table(design, e, risks, wald, fab, length):
     study = ct.simulate(DESIGNS[design], e, REPLICATIONS)
     risk = study.risk().set_index("method")
@@ -69,6 +70,7 @@ def test_james_stein_does_no_harm(design, nu, weights):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_fab_covers_as_welch_does(design):
     coverage = ct.simulate(DESIGNS[design], [0, 0.02, 0.05, 0.1], REPLICATIONS).coverage()
     wide = coverage.query("interval != 'wald'").pivot(

@@ -17,6 +17,7 @@ LINK = re.compile(r'(?:(?<=\]\()|(?<=src="))((?:[\w.]+/)*)([\w.]*)(#[\w-]+)?(?=[
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("book_sliders", {}, "")
     app.connect("source-read", _adapt)
+    app.connect("html-page-context", _finish)
     app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
     return {}
 
@@ -29,6 +30,10 @@ def _adapt(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = LINK.sub(lambda link: link[2] + (link[3] or "").lower(), source[0])
     # In the docs, a block such as ```csv long.csv is a file.
     source[0] = re.sub(r"^```(\w+) (\S+)$", _file_block, source[0], flags=re.MULTILINE)
+
+
+def _finish(app: Sphinx, name: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    context["body"] = formulas.unbroken(context.get("body", ""))
 
 
 def _file_block(match: re.Match[str]) -> str:

@@ -13,6 +13,13 @@ def tidied(html: str) -> str:
     return re.sub(r"<math.*?</math>", _formula, html, flags=re.DOTALL)
 
 
+def unbroken(html: str) -> str:
+    """Keep a formula's bracket or full stop on its line."""
+    return re.sub(
+        r'\(?<math display="inline">(?:(?!</math>).)*</math>[,.;:?)]*', r'<span class="unbroken">\g<0></span>', html
+    )
+
+
 def _formula(match: re.Match[str]) -> str:
     math = ElementTree.fromstring(re.sub(r' xmlns="[^"]*"', "", match[0]))
     for parent in math.iter():

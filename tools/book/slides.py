@@ -161,4 +161,4 @@ def _shape(cell: Any) -> str:
 def _html(source: str) -> Markup:
     """Markdown, without its links, since the deck travels alone."""
     unlinked = re.sub(r"\[([^\[\]]*)\]\([\w.#]+\)", r"\1", source)
-    return Markup(formulas.tidied(prose.as_html(unlinked)))
+    return Markup(formulas.unbroken(formulas.tidied(prose.as_html(unlinked))))
