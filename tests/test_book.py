@@ -248,6 +248,10 @@ def test_an_example_report_opens(visit):
     expect(page.locator("body")).to_contain_text("hazard ratio")
 
 
+def test_no_file_names_a_folder_of_this_computer(site):
+    assert [file for file in site.rglob("*.*") if file.is_file() and str(ROOT).encode() in file.read_bytes()] == []
+
+
 def test_the_slides(visit):
     """Each fits the screen, and each slider of the class follows its question and moves."""
     page = visit("slides", viewport={"width": 1280, "height": 720})

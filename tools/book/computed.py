@@ -28,12 +28,15 @@ def all_sliders(lessons: Sequence[Path]) -> dict[str, dict[str, Any]]:
 
 
 def reports() -> Path:
-    """A folder with the example batch."""
+    """A folder with the example batch's pages."""
 
     def write(folder: Path) -> None:
         for outcome in ct.report.write_reports(ct.datasets.path("trials.yaml"), folder):
             if outcome.error:
                 raise outcome.error
+        for file in folder.glob("*/*"):
+            if file.suffix != ".html":  # the notebook names folders of this computer
+                file.unlink()
 
     return _kept("reports", _package(), write)
 
