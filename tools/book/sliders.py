@@ -86,8 +86,7 @@ def record(explorer: Explorer, name: str) -> dict[str, Any]:
     return {
         "controls": [vars(control) for control in controls],
         "size": [recorder.width, recorder.height],
-        "shapes": recorder.shapes,
-        "frame": frame,
+        "frame": recorder.markers() + frame,
         "start": int(start),
         "positions": {"pieces": list(pieces), "marks": marks, "words": words},
     }

@@ -15,12 +15,12 @@ _CAPS = {"butt": "butt", "round": "round", "projecting": "square"}
 
 
 class Recorder(RendererBase):
-    """Collects what artists draw, in the figure's pixels. Markers refer to `shapes`, which the page holds once."""
+    """Collects what artists draw, in the figure's pixels."""
 
     def __init__(self, figure: Figure, name: str) -> None:
         super().__init__()
         self.width, self.height = (round(size) for size in figure.bbox.size)
-        self.shapes: dict[str, str] = {}  # outline: id
+        self._markers: dict[str, str] = {}  # shape: id
         self._name, self._dpi = name, figure.dpi
         self._downwards = Affine2D().scale(1, -1).translate(0, self.height)
         self._groups: list[tuple[str, str, list[str]]] = []  # a clip, a style, and the elements that have them
@@ -29,9 +29,19 @@ class Recorder(RendererBase):
         """What was drawn since the last call, cut into pieces of which many will recur."""
         pieces = []
         for clip, style, elements in self._groups:
-            pieces += [f"{clip}<g {style}>", "".join(elements) + ("</g></svg>" if clip else "</g>")]
+            content = "".join(elements)
+            if style.startswith("fill='none'"):  # lines of one style can be one path
+                content = content.replace("'/><path d='", "")
+            pieces += [f"{clip}<g {style}>", content + ("</g></svg>" if clip else "</g>")]
         self._groups = []
         return pieces
+
+    def markers(self) -> str:
+        """The markers that the pieces refer to, which a page needs once."""
+        return "".join(
+            f"<marker id='{name}' markerUnits='userSpaceOnUse' overflow='visible'>{shape}</marker>"
+            for shape, name in self._markers.items()
+        )
 
     def draw_path(self, gc: GraphicsContextBase, path: Path, transform: Transform, rgbFace: Any = None) -> None:
         outline = _outline(path, transform + self._downwards)
@@ -47,11 +57,15 @@ class Recorder(RendererBase):
         trans: Transform,
         rgbFace: Any = None,
     ) -> None:
+        # One unseen line that bears a marker at each corner is far quicker to draw than an element for each point.
         outline = _outline(marker_path, marker_trans + Affine2D().scale(1, -1))
-        shape = self.shapes.setdefault(outline, f"{self._name}-{len(self.shapes)}")
+        shape = f"<path {self._style(gc, rgbFace)} d='{outline}'/>"
+        marker = self._markers.setdefault(shape, f"{self._name}-{len(self._markers)}")
         places = (trans + self._downwards).transform(path.vertices)
-        uses = "".join(f"<use href='#{shape}' x='{x:.1f}' y='{y:.1f}'/>" for x, y in places)
-        self._add(gc, self._style(gc, rgbFace), uses)
+        points = [f"{x:.1f},{y:.1f}" for x, y in places[np.isfinite(places).all(axis=1)]]
+        if points:
+            line = f"<polyline points='{' '.join([points[0], *points, points[-1]])}'/>"
+            self._add(gc, f"fill='none' marker-mid='url(#{marker})'", line)
 
     def draw_text(
         self,
