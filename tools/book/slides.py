@@ -20,6 +20,8 @@ from cate_tutorial import lessons
 from cate_tutorial.report import prose
 
 _PREDICT, _TURN = "**Predict, then move the slider.**", "**Your turn"
+_TERM = re.compile(r"[a-z]\.?\s\*\*\w")  # bold within prose, which is how a lesson defines a term
+_FULL = 560  # the characters that a slide of prose holds
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def deck(records: dict[str, dict[str, Any]]) -> str:
         start = len(slides)
         for heading in part.headings:
             slides += _slides(*_section(part.lesson, heading), records[part.lesson.stem])
-        slides[start].notes.insert(0, _html(f"**Minutes {part.minutes}.** {part.action}"))
+        for slide in slides[start:]:
+            slide.notes.insert(0, _html(f"**Minutes {part.minutes}.** {part.action}"))
     reveal = files("sphinx_revealjs") / "_static" / "revealjs"
     styles = [reveal / "dist" / "reveal.css", markup.STATIC / "sliders.css", markup.STATIC / "slides.css"]
     scripts = [reveal / "dist" / "reveal.js", reveal / "plugin" / "notes" / "notes.js", markup.STATIC / "sliders.js"]
@@ -101,19 +104,21 @@ def _blocks(lesson: Path) -> Iterator[Any]:
 
 
 def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Slide]:
-    """A slide for each figure, question, exercise, formula, theorem and list. Other prose becomes notes."""
+    """Slides for the opening, definitions, figures, questions, exercises, formulas and lists. The rest is notes."""
     slides: list[Slide] = []
-    opening: list[Markup] = []
+    formula = ""
 
     def add(kind: str, body: str) -> None:
         slides.append(Slide(heading, kind, Markup(body)))
 
-    for before, block in zip(["", *blocks], blocks, strict=False):
+    texts = ["", *(block if isinstance(block, str) else "" for block in blocks), ""]
+    for before, block, after in zip(texts, blocks, texts[2:], strict=False):
         if not isinstance(block, str):
             if sliders.has_slider(block):
                 if slides and slides[-1].kind == "question":
                     slides[-1].body += _image(block)
                 add(_shape(block), markup.slider(block, records[block.id]))
+                slides[-1].notes.append(_html(before))
             elif _png(block):
                 add(_shape(block), _image(block))
             elif cells.tagged(block, "caption"):
@@ -122,26 +127,40 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
                 slides[-1].body += Markup(Highlight2HTML()(block.source, "python"))
             elif cells.tagged(block, "solution"):
                 slides[-1].body += _html(block.source)
+            if slides and not cells.tagged(block, "check"):
+                slides[-1].notes += _printed(block)
         elif block.startswith(_PREDICT):
             questions = re.sub(r"(?<=[?])\s+(?=[A-Z])", "\n\n", block.removeprefix(_PREDICT).strip())
             add("question", _html(f"{_PREDICT}\n\n{questions}"))
-        elif block.startswith((_TURN, ">")):
+        elif block.startswith(_TURN):  # the class needs the formula in sight
+            add("words", _html(f"{formula}\n\n{block}"))
+        elif block.startswith(">"):
             add("words", _html(block))
-        elif isinstance(before, str) and before.startswith("$$"):  # it explains the formula
+        elif before.startswith("$$"):  # it explains the formula
             slides[-1].body += _html(block)
         elif block.startswith(("$$", "- ")):
-            lead = before if isinstance(before, str) else ""
-            add("words", _html(f"{_last_sentence(lead) if block.startswith('$$') else lead}\n\n{block}"))
+            formula = block if block.startswith("$$") else formula
+            add("words", _html(f"{before}\n\n{block}"))
+        elif after.startswith(("$$", "- ")):
+            continue  # it leads into that slide
+        elif _TERM.search(block) or all(slide.kind == "prose" for slide in slides):
+            if slides and slides[-1].kind == "prose" and len(slides[-1].body.striptags() + block) < _FULL:
+                slides[-1].body += _html(block)
+            else:
+                add("prose", _html(block))
         else:
-            (slides[-1].notes if slides else opening).append(_html(block))
+            slides[-1].notes.append(_html(block))
     if not slides:
         raise SystemExit(f"The section {heading!r} has nothing to put on a slide. Take it out of the plan.")
-    slides[0].notes[:0] = opening
     return slides
 
 
-def _last_sentence(paragraph: str) -> str:
-    return re.split(r"(?<=[.?])\s+(?=[A-Z])", paragraph)[-1]
+def _printed(cell: Any) -> list[Markup]:
+    """The numbers and tables that a cell prints, which the prose after it quotes."""
+    outputs = cell.get("outputs", ())
+    texts = [out.text for out in outputs if "text" in out]
+    texts += [out.data["text/plain"] for out in outputs if "text/html" in out.get("data", {})]
+    return [Markup("<pre>{}</pre>").format(text) for text in texts]
 
 
 def _png(cell: Any) -> str:
