@@ -48,6 +48,13 @@ def test_the_solutions_get_full_marks(built, tmp_path):
     assert marks(built, copy(built, "autograder"), tmp_path) == [(4, 4), (4, 4), (5, 5), (3, 3), (4, 4)]
 
 
+def test_the_largest_error_does_not_pass_for_the_largest_relative_one(built, tmp_path):
+    notebook = copy(built, "autograder")
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("ratios.argmax()", "((estimates - truth) ** 2).mean(axis=0).argmax()")
+    assert [score for score, _ in marks(built, notebook, tmp_path)] == [4, 4, 5, 1, 4]
+
+
 def test_a_blank_copy_gets_none(built, tmp_path):
     assert [score for score, _ in marks(built, copy(built, "student"), tmp_path)] == [0] * 5
 
