@@ -23,6 +23,8 @@ def as_page(source: str, name: str, records: dict[str, Any], binder: bool) -> st
     notebook = nbformat.reads(source, as_version=4)
     notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "check")]
     for cell in notebook.cells:
+        if cell.cell_type == "markdown":  # a notebook cannot link to the docs, since a handout travels alone
+            cell.source = re.sub(r"(?<!\[)`docs/(\w+\.md)`", r"[](\1)", cell.source)
         if tagged(cell, "caption"):
             cell.source = f"```{{container}} figure-caption\n{caption(cell)}\n```"
         elif sliders.has_slider(cell):
@@ -35,13 +37,19 @@ def as_page(source: str, name: str, records: dict[str, Any], binder: bool) -> st
                 else output
                 for output in cell.outputs
             ]
-        printed = "".join(output.get("text", "") for output in cell.get("outputs", ()))
+        printed = "".join(_text(output) for output in cell.get("outputs", ()))
         if printed and "  " not in printed:  # it has no columns, so its lines may wrap
             cell.metadata["tags"] = [*cell.metadata.get("tags", ()), "sentences"]
     title, rest = notebook.cells[0].source.split("\n", 1)
     note = markup.TEMPLATES.get_template("download.html").render(name=name, sliders=bool(records), binder=binder)
     notebook.cells[0].source = f"{title}\n\n{note}\n{rest}"
     return nbformat.writes(notebook)
+
+
+def _text(output: Any) -> str:
+    """What a cell printed, or its value where that is only text."""
+    data = output.get("data", {})
+    return data["text/plain"] if set(data) == {"text/plain"} else output.get("text", "")
 
 
 def _output(html: str) -> Any:

@@ -78,7 +78,7 @@ def _settings(repository: str) -> dict[str, Any]:
         "html_math_renderer": "mathml",
         "html_static_path": ["_static"],
         "html_css_files": ["fonts.css", "sliders.css", "book.css"],
-        "html_js_files": ["sliders.js"],
+        "html_js_files": ["sliders.js", "book.js"],
         "html_show_search_summary": False,  # a page opened from disk may not fetch the others
         "html_context": {"default_mode": "light"},
         "html_theme_options": {

@@ -19,6 +19,15 @@ function startSlider(slider) {
   }
 
   slider.addEventListener("input", show);
+  // A finger that lands on a track on its way to scrolling the page must not move it.
+  controls.forEach((control) => {
+    let before;
+    control.addEventListener("pointerdown", () => (before = control.value));
+    control.addEventListener("pointercancel", () => {
+      control.value = before;
+      show();
+    });
+  });
   // The book and the slides turn the page on an arrow key.
   slider.addEventListener("keydown", (event) => {
     if (event.key.startsWith("Arrow")) event.stopPropagation();
