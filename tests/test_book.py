@@ -198,6 +198,17 @@ def test_sliders_by_keyboard_and_by_touch(visit):
     expect(words).to_have_text(ct.widgets.one_trial(0.01, nu=0, seed=2).text)
 
 
+def test_scrolling_past_a_slider_leaves_it_alone(visit):
+    """A browser cancels the pointer when a touch turns out to be a scroll."""
+    slider = visit("01_theory", **PHONE).locator(".slider").first
+    control, before = slider.locator("input").first, slider.locator(".slider-words").inner_text()
+    control.dispatch_event("pointerdown")
+    control.fill("0")
+    expect(slider.locator(".slider-words")).not_to_have_text(before)
+    control.dispatch_event("pointercancel")
+    expect(slider.locator(".slider-words")).to_have_text(before)
+
+
 def test_a_position_that_the_package_refuses_says_why(visit):
     slider = visit("01_theory").locator(".slider", has_text="trial size n")
     slider.get_by_label("trial size n").fill("0")

@@ -73,6 +73,7 @@ def _settings(repository: str) -> dict[str, Any]:
         "nb_code_prompt_hide": "Hide the code",
         "html_use_index": False,
         "html_domain_indices": False,
+        "html_favicon": str(markup.STATIC / "icon.svg"),
         "html_title": "cate-tutorial",
         "html_theme": "sphinx_book_theme",
         "html_math_renderer": "mathml",
