@@ -146,6 +146,9 @@ def test_every_slider_shows_what_the_notebooks_own_shows(name, visit):
     """
     page, found = visit(name, viewport={"width": 1400, "height": 1000}), dict(sliders.explorers(LESSONS[name]))
     assert page.locator(".slider").count() == len(found)
+    # These would keep a picture from the window's corner, where it is photographed.
+    page.add_style_tag(content="article * { contain: none !important; isolation: auto !important }")
+    page.add_style_tag(content=".slider { will-change: auto }")
     for cell, explorer in found.items():
         slider = page.locator(f".slider[data-cell='{cell}']")
         expect(slider.locator(".slider-words")).to_have_text(explorer.text)
