@@ -1,6 +1,6 @@
 import os
-import shutil
 
+import chromium
 import pytest
 from hypothesis import settings
 
@@ -17,10 +17,9 @@ def star():
 
 @pytest.fixture(scope="module")
 def browser():
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
+    if not chromium.path():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH, and CHROMIUM is not set")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        yield chromium.launch(playwright)

@@ -1,7 +1,5 @@
 """The book in Chromium: how long a slider takes to redraw, and what a page weighs."""
 
-import os
-import shutil
 import statistics
 import tempfile
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+import chromium
 from printing import say
 
 from cate_tutorial import lessons
@@ -41,8 +40,7 @@ def book() -> None:
     with tempfile.TemporaryDirectory() as folder:
         site.build(Path(folder))
         with sync_playwright() as playwright:
-            path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-            browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+            browser = chromium.launch(playwright)
             for lesson in lessons.notebooks():
                 _measure(browser.new_page(), Path(folder, f"{lesson.stem}.html"))
 

@@ -71,7 +71,7 @@ def caught(file: str, right: str, wrong: str) -> bool:
     own = OWN_TESTS.get(Path(file).stem)
     tests = [own] if own else TESTS if right else [*TESTS, *set(OWN_TESTS.values())]
     with tempfile.TemporaryDirectory() as scratch:
-        for name in ("cate_tutorial", "tests"):
+        for name in ("cate_tutorial", "tests", "tools"):
             shutil.copytree(ROOT / name, Path(scratch, name))
         shutil.copy(ROOT / "pyproject.toml", scratch)
         path = Path(scratch, "cate_tutorial", file)

@@ -30,13 +30,8 @@ def as_page(source: str, name: str, records: dict[str, Any], binder: bool) -> st
         elif sliders.has_slider(cell):
             cell.outputs = [_output(markup.slider(cell, records[cell.id]))]
             cell.metadata["tags"] = ["slider", "remove-input"]
-        elif any("my_report/" in output.get("data", {}).get("text/markdown", "") for output in cell.get("outputs", ())):
-            cell.outputs = [
-                _output('<p>The notebook links to the new report here. <a href="examples.html">See examples</a>.</p>')
-                if "text/markdown" in output.get("data", {})
-                else output
-                for output in cell.outputs
-            ]
+        elif cell.cell_type == "code":
+            cell.outputs = [_without_report_link(output) for output in cell.outputs]
         printed = "".join(_text(output) for output in cell.get("outputs", ()))
         if printed and "  " not in printed:  # it has no columns, so its lines may wrap
             cell.metadata["tags"] = [*cell.metadata.get("tags", ()), "sentences"]
@@ -44,6 +39,13 @@ def as_page(source: str, name: str, records: dict[str, Any], binder: bool) -> st
     note = markup.TEMPLATES.get_template("download.html").render(name=name, sliders=bool(records), binder=binder)
     notebook.cells[0].source = f"{title}\n\n{note}\n{rest}"
     return nbformat.writes(notebook)
+
+
+def _without_report_link(output: Any) -> Any:
+    """Only a run of the notebook writes the report that it links to."""
+    if "my_report/" in output.get("data", {}).get("text/markdown", ""):
+        return _output('<p>The notebook links to the new report here. <a href="examples.html">See examples</a>.</p>')
+    return output
 
 
 def _text(output: Any) -> str:

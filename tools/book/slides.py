@@ -114,21 +114,7 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
     texts = ["", *(block if isinstance(block, str) else "" for block in blocks), ""]
     for before, block, after in zip(texts, blocks, texts[2:], strict=False):
         if not isinstance(block, str):
-            if sliders.has_slider(block):
-                if slides and slides[-1].kind == "question":
-                    slides[-1].body += _image(block)
-                add(_shape(block), markup.slider(block, records[block.id]))
-                slides[-1].notes.append(_html(before))
-            elif _png(block):
-                add(_shape(block), _image(block))
-            elif cells.tagged(block, "caption"):
-                slides[-1].body += Markup('<div class="caption">{}</div>').format(_html(cells.caption(block)))
-            elif cells.tagged(block, "exercise"):
-                slides[-1].body += Markup(Highlight2HTML()(block.source, "python"))
-            elif cells.tagged(block, "solution"):
-                slides[-1].body += _html(block.source)
-            if slides and not cells.tagged(block, "check"):
-                slides[-1].notes += _printed(block)
+            _add_cell(slides, heading, block, before, records)
         elif block.startswith(_PREDICT):
             questions = re.sub(r"(?<=[?])\s+(?=[A-Z])", "\n\n", block.removeprefix(_PREDICT).strip())
             add("question", _html(f"{_PREDICT}\n\n{questions}"))
@@ -153,6 +139,24 @@ def _slides(heading: str, blocks: list[Any], records: dict[str, Any]) -> list[Sl
     if not slides:
         raise SystemExit(f"The section {heading!r} has nothing to put on a slide. Take it out of the plan.")
     return slides
+
+
+def _add_cell(slides: list[Slide], heading: str, cell: Any, before: str, records: dict[str, Any]) -> None:
+    """A picture starts a slide. A caption, a starter or a solution joins the last one."""
+    if sliders.has_slider(cell):
+        if slides and slides[-1].kind == "question":
+            slides[-1].body += _image(cell)
+        slides.append(Slide(heading, _shape(cell), Markup(markup.slider(cell, records[cell.id])), [_html(before)]))
+    elif _png(cell):
+        slides.append(Slide(heading, _shape(cell), _image(cell)))
+    elif cells.tagged(cell, "caption"):
+        slides[-1].body += Markup('<div class="caption">{}</div>').format(_html(cells.caption(cell)))
+    elif cells.tagged(cell, "exercise"):
+        slides[-1].body += Markup(Highlight2HTML()(cell.source, "python"))
+    elif cells.tagged(cell, "solution"):
+        slides[-1].body += _html(cell.source)
+    if slides and not cells.tagged(cell, "check"):
+        slides[-1].notes += _printed(cell)
 
 
 def _printed(cell: Any) -> list[Markup]:
